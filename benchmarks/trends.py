@@ -1,13 +1,24 @@
 """Gas volumes and wave speeds through the monitor, on plants that differ from their sites."""
 
 import time
+from itertools import product
 
 import numpy as np
 
 from benchmarks.scoreboard import Scoreboard
 from rig.site.load import parse_site
 from tests.support.plants import OPENING, POWER, Plant, moves, pump_station, switched, valve_line
-from tests.support.stations import BUILDS, drifts, observe, station, stopping, trends
+from tests.support.stations import (
+    BUILDS,
+    drifts,
+    observe,
+    pair,
+    station,
+    stopping,
+    stopping_pair,
+    trends,
+    unchecked,
+)
 
 SEEDS = 6
 
@@ -41,6 +52,34 @@ def vessels(board: Scoreboard) -> None:
     board.note("Processor time for a stop, plant included, median s", float(np.median(seconds)))
 
 
+def pairs(board: Scoreboard) -> None:
+    """The standby pump is idle, stops with the duty pump or after it, runs on, or takes over."""
+    later = [switched(10.0 + lag) for lag in (0, 4, 8, 12, 18, 26)]
+    standbys = [switched(on=False), *later, switched(), switched(18.0, on=False)]
+    flagged, untold, missed, false_alarms, errors = 0, 0, 0, 0, []
+    for seed, (volume, standby) in enumerate(product((0.8, 3.0), standbys)):
+        site = pair(contacts=seed % 3 == 0, vessel=("station", volume))
+        for gas in (0.75, 1.0):
+            plant = stopping_pair(
+                site, switched(10.0), standby, {"vessel": gas}, seed, **errors_of_model(seed)
+            )
+            results = observe(site, plant, 200, 20)
+            errors += [100 * abs(trend.value / (gas * volume) - 1) for trend in trends(results)]
+            says_so = any(each["stops"] for each in unchecked(results).values())
+            says_so |= any(trend.note for trend in trends(results))
+            if gas == 1:
+                false_alarms += bool(drifts(results))
+            elif drifts(results):
+                flagged += 1
+            else:
+                untold, missed = untold + says_so, missed + (not says_so)
+    board.at_most(
+        "Two pumps: short vessels passed as sound", missed, 0, f"{flagged} flagged, {untold} cannot tell"
+    )
+    board.at_most("Two pumps: healthy vessels flagged", false_alarms, 0, f"of {2 * len(standbys)}")
+    board.note("Two pumps: error of the gas volume, worst %", max(errors), f"median {np.median(errors):.1f}")
+
+
 def lines(board: Scoreboard) -> None:
     errors, false_alarms = [], 0
     for seed in range(2 * SEEDS):
@@ -62,5 +101,6 @@ def lines(board: Scoreboard) -> None:
 if __name__ == "__main__":
     scoreboard = Scoreboard("Trends")
     vessels(scoreboard)
+    pairs(scoreboard)
     lines(scoreboard)
     scoreboard.finish()

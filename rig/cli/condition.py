@@ -14,15 +14,22 @@ def condition(
 ) -> None:
     """Show pressure cycles, fatigue damage, surges a day and trends."""
     from rig.cli.fatigue_text import fatigue_lines
-    from rig.cli.trends_text import trend_lines, trends_json
+    from rig.cli.trends_text import trend_lines, trends_json, unchecked_json, unchecked_lines
     from rig.monitor.fatigue.report import fatigue_report
     from rig.monitor.trends.model import KIND
     from rig.store.folder import DataFolder
 
     folder = DataFolder(data)
-    report = fatigue_report(folder.memory())
+    memory = folder.memory()
+    report, unchecked = fatigue_report(memory), unchecked_json(memory, dated=True)
     trends = trends_json(folder.records(KIND), dated=True)
     if as_json:
-        print_json({**report, "trends": trends})
+        print_json({**report, "trends": trends, "unchecked": unchecked})
     else:
-        print("\n".join([*fatigue_lines(report, histograms=True), "", *trend_lines(trends)]))
+        lines = [
+            *fatigue_lines(report, histograms=True),
+            "",
+            *trend_lines(trends),
+            *unchecked_lines(unchecked),
+        ]
+        print("\n".join(lines))

@@ -7,7 +7,7 @@ from firmware_interface.samples import SECOND
 from rig.cli.event_text import event_lines
 from rig.cli.fatigue_text import fatigue_lines
 from rig.cli.summaries import alarm_lines, alarms_json
-from rig.cli.trends_text import trend_lines, trends_json
+from rig.cli.trends_text import trend_lines, trends_json, unchecked_json, unchecked_lines
 from rig.monitor.fatigue.report import fatigue_report
 from rig.monitor.trends.model import KIND
 from rig.offline.replay import Extremes, Replay
@@ -21,7 +21,11 @@ def replay_json(site: Site, result: Replay) -> dict[str, Any]:
     return {
         "alarms": alarms_json(result.alarms, dated=result.dated),
         "events": events_json(result.events, dated=result.dated),
-        "condition": {**fatigue_report(result.memory, dated=result.dated), "trends": _trends(result)},
+        "condition": {
+            **fatigue_report(result.memory, dated=result.dated),
+            "trends": _trends(result),
+            "unchecked": unchecked_json(result.memory, dated=result.dated),
+        },
         "forces": _forces_json(result),
         "sensors": {
             name: {
@@ -112,4 +116,6 @@ def _trends(result: Replay) -> list[dict[str, Any]]:
 def _trend_lines(result: Replay) -> list[str]:
 
     trends = _trends(result)
-    return ["", *trend_lines(trends)] if trends else []
+    lines = trend_lines(trends) if trends else []
+    lines += unchecked_lines(unchecked_json(result.memory, dated=result.dated))
+    return ["", *lines] if lines else []

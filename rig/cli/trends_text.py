@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from rig.monitor.records import Record
+from rig.monitor.records import Memory, Record
+from rig.monitor.trends.model import MEMORY
 from rig.outputs.alarm_text import time_text
 from rig.outputs.listings import utc_text
 
@@ -17,12 +18,36 @@ def trends_json(records: Iterable[Record], *, dated: bool) -> list[dict[str, Any
     for record in records:
         data = record.data
         entry = series.setdefault((data["quantity"], data["subject"]), {})
-        entry.update({key: data[key] for key in _LATEST})
-        when = {"time": record.time / 1e9} | ({"utc": utc_text(record.time)} if dated else {})
+        entry.update({key: data[key] for key in _LATEST}, note=data.get("note", ""))
         entry.setdefault("history", []).append(
-            when | {key: data[key] for key in ("value", "error", "method")}
+            _when(record.time, dated) | {key: data[key] for key in ("value", "error", "method")}
         )
     return [series[key] for key in sorted(series)]
+
+
+def unchecked_json(memory: Memory, *, dated: bool) -> list[dict[str, Any]]:
+    """The vessels whose gas the latest pump stop, if there was one, did not tell."""
+    return [
+        {"subject": subject, "stops": data["stops"], "reason": data["reason"]}
+        | ({"time": None} if data["time"] is None else _when(data["time"], dated))
+        for subject, data in sorted(memory.get(MEMORY, {}).get("unchecked", {}).items())
+    ]
+
+
+def unchecked_lines(unchecked: list[dict[str, Any]]) -> list[str]:
+    lines = []
+    for entry in unchecked:
+        why = entry["reason"]
+        if stops := entry["stops"]:
+            when = time_text(round(entry["time"] * 1e9), dated="utc" in entry)
+            which = "the last pump stop" if stops == 1 else f"the last {stops} pump stops, the latest"
+            why = f"no volume came of {which} at {when}: {why}"
+        lines.append(f"Cannot tell the gas in {entry['subject']}: {why}. Check its level.")
+    return lines
+
+
+def _when(time: int, dated: bool) -> dict[str, Any]:
+    return {"time": time / 1e9} | ({"utc": utc_text(time)} if dated else {})
 
 
 def trend_lines(trends: list[dict[str, Any]]) -> list[str]:
@@ -32,6 +57,8 @@ def trend_lines(trends: list[dict[str, Any]]) -> list[str]:
     for entry in trends:
         unit, history = entry["unit"], entry["history"]
         lines.append(f"  {entry['subject']}, {entry['quantity'].replace('_', ' ')}: {_standing(entry)}")
+        if entry["note"]:
+            lines.append(f"    {entry['note']}")
         if len(history) > SHOWN:
             lines.append(f"    the last {SHOWN} of {len(history)}:")
         for point in history[-SHOWN:]:

@@ -69,7 +69,7 @@ class Monitor:
         self._health = health
         self.resumed = [self._ledger.enter(alarm) for alarm in active]
         clocks = [sensor.name for sensor in instruments if sensor.name in intervals]
-        self._carried = Carried(self.resumed, max(GRACE, 5 * timing.settle), clocks)
+        self._carried = Carried(self.resumed, max(GRACE, 5 * timing.settle), clocks, site)
         self._source_rules: dict[str, Rule] = {}
         self._sensor_rules: dict[str, list[Rule]] = {
             sensor.name: [
@@ -132,10 +132,8 @@ class Monitor:
 
     def enter_alarm(self, alarm: Alarm) -> Alarm:
         """Lists an alarm, with the priority that the site gives it. The live runner has some of its own."""
-        policy = self._site.sensors.get(alarm.sensor, self._site).policies.get(alarm.rule)
-        return self._ledger.enter(
-            replace(alarm, priority=policy.priority) if policy and policy.priority else alarm
-        )
+        priority = self._site.policy(alarm.sensor, alarm.rule, inferred=alarm.inferred).priority
+        return self._ledger.enter(replace(alarm, priority=priority) if priority else alarm)
 
     def _apply_rules(self, block: Block) -> Iterator[Alarm]:
         for row, name in enumerate(block.channels):

@@ -1,67 +1,90 @@
-"""The [alarms] table, and a sensor's own keys for alarms."""
+"""The [alarms] table, and the keys for alarms of a sensor or a pipe."""
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Annotated, Any
+from functools import partial
+from typing import Any
 
-from rig.errors import InputError, suggestion
+from rig.errors import InputError
+from rig.site.alarm_rules import check_pipe_rule, check_sensor_rule, read_rules
 from rig.site.errors import Fault, blame
-from rig.site.fields import Duration, Flag, not_negative, one_of, quantity, read_by, within
+from rig.site.fields import Duration, gauge_pressure
 from rig.site.model import Sensor, Site
-from rig.site.policy import HEALTH_RULES, LIMIT_RULES, RULES, Policy
+from rig.site.policy import RULES, Policy
 from rig.site.readings import Readings
 from rig.site.tables import Table, TableReader
 from rig.site.units import parse_quantity, split_quantity
+from solver import Fluid
 
 VAPOUR_MARGIN = 0.1e5  # Pa; dissolved air holds a cavity a little above the vapour pressure
 ACCURACY = 0.005  # of the high limit, where the sensor states none
 LEAST_ACCURACY = 0.1e5  # Pa
-
-_RULES_BY_KEY = {
-    "enabled": ("vapour",),
-    "deadband": LIMIT_RULES,
-    "on_delay": (*LIMIT_RULES, *HEALTH_RULES),
-    "off_delay": (*LIMIT_RULES, *HEALTH_RULES),
-    "window": ("rate", "swing"),
-}
 
 
 class AlarmsTable(Table):
     clear_after: Duration | None = None
 
 
-class RuleTable(Table):
-    enabled: Flag = True
-    priority: Annotated[str | None, one_of("low", "medium", "high", "critical")] = None
-    deadband: Any = None
-    on_delay: Annotated[float | None, read_by(not_negative(quantity("time")))] = None
-    off_delay: Duration | None = None
-    window: Annotated[float | None, read_by(within(quantity("time"), 1e-4, 3600, "s"))] = None
-
-
 def with_alarms(site: Site, document: dict[str, Any], reader: TableReader) -> Site:
-    """Reads [alarms], and lays each sensor's own policies over those of the site."""
+    """Reads [alarms], and lays each sensor's and pipe's own policies over those of the site."""
     written = document.get("alarms", {})
     if not isinstance(written, dict):
         reader.read(AlarmsTable, written, "alarms")
         return site
     rules = {key: value for key, value in written.items() if key in RULES or isinstance(value, dict)}
     table = reader.read(AlarmsTable, {key: written[key] for key in written if key not in rules}, "alarms")
-    shared = _read_rules(rules, None, reader, "alarms")
-    policies = {rule: Policy(**settings) for rule, settings in shared.items()}
+    shared = read_rules(rules, None, reader, "alarms")
     sensors = {
-        name: replace(
-            sensor,
-            policies=policies
-            | {rule: _over(own, shared.get(rule, {})) for rule, own in sensor.policies.items()},
-        )
+        name: replace(sensor, policies=_over(sensor.policies, shared))
         for name, sensor in site.sensors.items()
     }
-    return replace(site, clear_after=table.clear_after if table else None, policies=policies, sensors=sensors)
+    pipes = {name: _over(own, shared) for name, own in _of_pipes(site, document, reader).items()}
+    if not len(reader.problems):  # else a limit may only seem to be missing
+        _check_uses(site, shared, reader)
+    clear_after = table.clear_after if table else None
+    return replace(site, clear_after=clear_after, policies=shared, pipe_policies=pipes, sensors=sensors)
 
 
-def _over(own: Policy, shared: Mapping[str, Any]) -> Policy:
-    return replace(own, **{key: value for key, value in shared.items() if getattr(own, key) is None})
+def _over(own: Mapping[str, Policy], shared: Mapping[str, Policy]) -> dict[str, Policy]:
+    policies = dict(shared)
+    for rule, policy in own.items():
+        given = {key: value for key, value in vars(policy).items() if value is not None}
+        policies[rule] = replace(shared.get(rule, Policy()), **given)
+    return policies
+
+
+def _of_pipes(site: Site, document: dict[str, Any], reader: TableReader) -> dict[str, dict[str, Policy]]:
+    found = {}
+    for name in site.network.pipes if site.network else ():
+        with reader.problems.at("pipes", name):
+            rules = _own_rules(document["pipes"][name])
+            deadband = partial(_pressure_difference, reader.fluid)
+            found[name] = read_rules(rules, deadband, reader, "pipes", name, "alarms")
+        for rule, policy in found.get(name, {}).items():
+            with reader.problems.at("pipes", name, "alarms", rule):
+                check_pipe_rule(site, name, rule, policy)
+    return found
+
+
+def _check_uses(site: Site, shared: Mapping[str, Policy], reader: TableReader) -> None:
+    for sensor in site.sensors.values():
+        for rule in sensor.policies:
+            with reader.problems.at("sensors", sensor.name, "alarms", rule):
+                check_sensor_rule(site, sensor, rule)
+    trends = site.trends
+    least = min(trends.wave_speed_fall, trends.gas_loss, trends.gas_gain, trends.closing_time_change)
+    if (shared.get("drift", Policy()).deadband or 0.0) >= least:
+        problem = (
+            f"must be less than the least limit in [trends], {100 * least:g} %, or it could never clear."
+        )
+        reader.problems.add(("alarms", "drift", "deadband"), problem)
+
+
+def _own_rules(written: Mapping[str, Any]) -> dict[str, Any]:
+    rules = written.get("alarms", {})
+    if not isinstance(rules, dict):
+        raise Fault("alarms", 'needs settings by rule, like alarms.high = { priority = "critical" }.')
+    return rules
 
 
 def with_sensor_alarms(
@@ -77,10 +100,8 @@ def with_sensor_alarms(
                 raise Fault(key, "must be more than zero.")
             if sensor.role == "virtual":
                 raise Fault(key, "is for an instrument, and this sensor is virtual. Remove it.")
-    rules = written.get("alarms", {})
-    if not isinstance(rules, dict):
-        raise Fault("alarms", 'needs settings by rule, like alarms.high = { priority = "critical" }.')
-    settings = _read_rules(rules, readings, reader, "sensors", sensor.name, "alarms")
+    rules = _own_rules(written)
+    policies = read_rules(rules, partial(_deadband, readings), reader, "sensors", sensor.name, "alarms")
     for rule in ("rate", "swing"):
         if rule in rules and f"max_{rule}" not in found:
             raise Fault(f"max_{rule}", f"is missing, and `alarms.{rule}` does nothing without it. Add it.")
@@ -92,34 +113,19 @@ def with_sensor_alarms(
         max_swing=found.get("max_swing"),
         accuracy=found.get("accuracy"),
         vapour=_vapour_limit(sensor, readings, found.get("accuracy")),
-        policies={rule: Policy(**given) for rule, given in settings.items()},
+        policies=policies,
     )
 
 
-def _read_rules(
-    rules: Mapping[str, Any], readings: Readings | None, reader: TableReader, *place: str
-) -> dict[str, dict[str, Any]]:
-    found = {}
-    for rule, written in rules.items():
-        if rule not in RULES:
-            reader.problems.add((*place, rule), f"there is no such rule. {suggestion(rule, RULES)}")
-        elif table := reader.read(RuleTable, written, *place, rule):
-            with reader.problems.at(*place, rule):
-                found[rule] = _settings(rule, table, readings)
-    return found
+def _deadband(readings: Readings, rule: str, written: object) -> float:
+    return (_rate if rule == "rate" else _difference)(written, readings)
 
 
-def _settings(rule: str, table: RuleTable, readings: Readings | None) -> dict[str, Any]:
-    settings = table.given(*RuleTable.model_fields)
-    for key, suited in _RULES_BY_KEY.items():
-        if key in settings and rule not in suited:
-            raise Fault(key, f"is not for this rule, only for: {', '.join(suited)}.")
-    if "deadband" in settings:
-        if readings is None:
-            raise Fault("deadband", f"is in a sensor's unit. Set it there: alarms.{rule}.deadband = ...")
-        with blame("deadband"):
-            settings["deadband"] = (_rate if rule == "rate" else _difference)(table.deadband, readings)
-    return settings
+def _pressure_difference(fluid: Fluid, _rule: str, written: object) -> float:
+    number, unit = split_quantity(written, "0.5 bar")
+    if number < 0:
+        raise InputError(f'"{written}" cannot be negative.')
+    return gauge_pressure(written, fluid) - gauge_pressure(f"0 {unit}", fluid)
 
 
 def _difference(written: object, readings: Readings) -> float:

@@ -8,7 +8,7 @@ from typing import Literal
 from firmware_interface.sources import Source
 from rig.site.cycling import Cycling
 from rig.site.drift import DriftLimits
-from rig.site.policy import Policy
+from rig.site.policy import PIPE_RULES, Policy
 from rig.site.receivers import Receiver
 from rig.site.tolerances import Tolerances
 from solver import Input, Network, Probe, Settings
@@ -157,4 +157,13 @@ class Site:
     influxdb: InfluxTarget | None = None
     receivers: tuple[Receiver, ...] = ()
     policies: Mapping[str, Policy] = field(default_factory=dict)  # by alarm rule
+    pipe_policies: Mapping[str, Mapping[str, Policy]] = field(default_factory=dict)  # the site's included
     clear_after: float | None = None  # s of calm that end an alarm; None leaves it to the wave period
+
+    def policy(self, subject: str, rule: str, *, inferred: bool = False) -> Policy:
+        """For an alarm about a sensor, a pipe or anything else. A pipe may have an instrument's name."""
+        sensor = self.sensors.get(subject)
+        policies = sensor.policies if sensor else self.policies
+        if inferred and rule in PIPE_RULES and not (sensor and sensor.role == "virtual" and rule != "vapour"):
+            policies = self.pipe_policies.get(subject, self.policies)
+        return policies.get(rule, Policy())

@@ -1,6 +1,6 @@
 """The [pipes.NAME] tables."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -41,6 +41,7 @@ class PipeTable(Wall, LinkTable):
     bends: Annotated[tuple[float, ...], read_by(read_bends)] = ()
     max_pressure: Annotated[float | None, read_by(line_pressure)] = None
     min_pressure: Annotated[float | None, read_by(line_pressure)] = None
+    alarms: Any = None  # read with the [alarms] table
 
     def build(self, fluid: Fluid) -> Pipe:
         usual_roughness = self._usual_roughness()

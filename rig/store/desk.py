@@ -18,6 +18,7 @@ from rig.store.folder import DataFolder
 MONITOR = "monitor"  # the author of what no person did
 LONGEST_SHELF = 30 * 86_400  # s
 LONGEST_TEXT = 500
+SUBJECT_SECTIONS = ("sources", "pipes", "valves", "air_vessels")  # can be shelved before they first alarm
 
 _ACTIONS = "SELECT logged, author, action, sensor, rule, alarm, until, note FROM alarm_actions"
 # Of each alarm: its id, and when it was first logged as raised and as cleared.
@@ -130,7 +131,7 @@ class Desk:
             names += run.channels
             with suppress(tomllib.TOMLDecodeError):
                 site = tomllib.loads(run.site_text)
-                names += [*site.get("sources", ()), *site.get("pipes", ())]
+                names += [name for section in SUBJECT_SECTIONS for name in site.get(section, ())]
         return list(dict.fromkeys(names))
 
     def _logged(self, column: str) -> list[str]:

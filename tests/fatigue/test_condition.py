@@ -143,6 +143,13 @@ def test_plastic_rules_alarm_once_a_day_and_leave_the_peak_to_the_high_limit():
     assert "range: 11.6 bar, limit 5 bar: BROKEN" in "\n".join(fatigue_lines(report, histograms=True))
 
 
+def test_a_plastic_rule_can_wait_for_several_surges_in_a_day():
+    site = line("[alarms.plastic-range]\non_events = 3", material="pvc", rating='max_pressure = "10 bar"')
+    memory, early = run(site, [surge(0, 1, 7), surge(DAY, 1, 7), surge(DAY + 50), surge(DAY + 100, 1, 7)])
+    _, late = run(site, [surge(DAY + 200, 1, 7), surge(DAY + 300, 1, 7)], memory)
+    assert (early, [alarm.event for alarm in late]) == ([], [(DAY + 200) * SECOND])
+
+
 def test_steel_meets_the_plastic_rules_only_on_request():
     assert run(line(rating='max_pressure = "10 bar"'), [surge(0, -0.6, 11)])[1] == []
     asked = line('[fatigue.pipes.main]\nplastic_rules = true\nallowed_pressure = "10 bar"')

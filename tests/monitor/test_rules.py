@@ -149,7 +149,7 @@ def test_an_active_alarm_goes_on_in_the_next_run():
 
 def test_a_stages_alarm_is_continued_or_else_clears_after_its_grace():
     old = Alarm("p", "mismatch", 0, 3, 1, "bar", 3, 0)
-    carried = Carried([old, replace(old, rule="device")], 10 * SECOND, ["p"])
+    carried = Carried([old, replace(old, rule="device")], 10 * SECOND, ["p"], site_from(GAUGE))
     assert not list(carried.expire(block_of([100], p=0)))
     again = carried.continued(replace(old, time=105 * SECOND, extreme=2))
     assert (again.key, again.extreme) == (old.key, 3)

@@ -76,7 +76,9 @@ def test_a_clipped_value_past_a_limit_alarms(keys, raw):
     signal, sensor = wired(keys + 'high = "15 bar"')
     values, quality = condition(signal, [raw])
     assert quality[0] == Quality.CLIPPED
-    [rule] = limit_rules(sensor, Timing(site_from(RECORDER), {}), Carried((), SECOND, ()))
+    [rule] = limit_rules(
+        sensor, Timing(site_from(RECORDER), {}), Carried((), SECOND, (), site_from(RECORDER))
+    )
     assert [alarm.rule for alarm in rule.watch(np.array([1]), values, quality)] == ["high"]
 
 

@@ -98,6 +98,14 @@ def test_the_command_lists_by_event_and_acknowledges(tmp_path, capsys):
     assert (listed["rule"], listed["state"], listed["acknowledged"]["by"]) == ("high", "acknowledged", "Ana")
 
 
+def test_a_vessel_can_be_shelved_before_it_has_ever_alarmed(tmp_path):
+    with Writer(tmp_path, site_name="test", site_text="[air_vessels.tank]", channels={}) as writer:
+        pass
+    desk = Desk(writer.folder)
+    desk.shelve("tank", "drift", 60, "Ana")
+    assert [(shelf.sensor, shelf.rule) for shelf in desk.shelves()] == [("tank", "drift")]
+
+
 def test_a_shelved_alarm_is_announced_only_if_it_outlasts_the_shelf():
     told, clock = [], SimpleNamespace(now=0)
     announcer = Announcer(told.append, [], lambda: clock.now)

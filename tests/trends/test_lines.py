@@ -10,6 +10,7 @@ from rig.monitor.trends.model import Estimate
 from rig.monitor.trends.signals import Signal
 from rig.site.drift import DriftLimits
 from rig.site.load import parse_site
+from rig.site.policy import Policy
 from tests.support.plants import OPENING, POWER, Plant, moves, pump_station, switched, valve_line
 from tests.support.stations import drifts, observe, trends
 
@@ -79,10 +80,10 @@ def test_closing_times(points, expected):
     assert (found and found.value) == (expected and pytest.approx(expected, rel=0.02))
 
 
-def judged(values, error, stated):
+def judged(values, error, stated, **settings):
     series = Series()
     estimates = [Estimate("closing_time", "valve", value, error, "", stated) for value in values]
-    return [series.judge(estimate, DriftLimits(first_events=3)) for estimate in estimates]
+    return [series.judge(estimate, DriftLimits(first_events=3), Policy(**settings)) for estimate in estimates]
 
 
 def test_a_learnt_baseline_needs_two_estimates_in_a_row():
@@ -90,6 +91,20 @@ def test_a_learnt_baseline_needs_two_estimates_in_a_row():
     assert [verdict.baseline for verdict in verdicts] == [None] * 3 + [10] * 6
     assert [verdict.limit for verdict in verdicts[3:]] == [None, None, None, 7.5, None, None]
     assert [verdict.back for verdict in verdicts[-2:]] == [False, True]
+
+
+def test_drift_takes_a_deadband_and_delays_in_events():
+    """The limit is 7.5, and by default it clears above 8.125."""
+    verdicts = judged(
+        [7, 7, 10, 7, 7, 7, 8.5, 9.5, 8.5, 9.5, 9.5], 0.1, 10, on_events=3, off_events=2, deadband=0.15
+    )
+    assert [number for number, verdict in enumerate(verdicts) if verdict.limit] == [5]
+    assert [number for number, verdict in enumerate(verdicts) if verdict.back] == [10]
+    assert judged([8.5], 0.1, 10)[0].back
+
+
+def test_an_estimate_too_vague_to_judge_is_called_so():
+    assert [judged([value], 1.0, 10)[0].doubtful for value in (6, 7.2, 8, 9)] == [False, True, True, False]
 
 
 def test_neither_an_uncertain_estimate_nor_a_varied_baseline_alarms():

@@ -5,16 +5,19 @@ from dataclasses import replace
 
 from firmware_interface.samples import Block
 from rig.monitor.results import Alarm, AlarmKey
+from rig.monitor.timing import nanoseconds
+from rig.site.model import Site
 
 
 class Carried:
     """A rule claims its alarm and goes on with it. One that no rule claims has `grace` in which a stage may
     raise it again; otherwise it clears then. Its sensor tells that time, or else the first of `clocks`.
+    The delays that `site` gives its rule lengthen the grace.
     """
 
-    def __init__(self, alarms: Iterable[Alarm], grace: int, clocks: Sequence[str]) -> None:
+    def __init__(self, alarms: Iterable[Alarm], grace: int, clocks: Sequence[str], site: Site) -> None:
         self._waiting = {alarm.key: alarm for alarm in alarms}
-        self._grace, self._clocks = grace, clocks
+        self._grace, self._clocks, self._site = grace, clocks, site
         self._deadlines: dict[AlarmKey, int] = {}
         self._expired: set[AlarmKey] = set()
         self._continued: dict[AlarmKey, Alarm] = {}  # by the key that a stage gave it
@@ -57,7 +60,14 @@ class Carried:
             clocks = [alarm.sensor] if alarm.sensor in self._clocks else self._clocks[:1]
             if key in self._expired or set(clocks).isdisjoint(block.channels):
                 continue
-            deadline = self._deadlines.setdefault(key, max(int(block.times[0]), alarm.time) + self._grace)
+            if key not in self._deadlines:
+                self._deadlines[key] = max(int(block.times[0]), alarm.time) + self._grace_of(alarm)
+            deadline = self._deadlines[key]
             if block.times[-1] >= deadline:
                 self._expired.add(key)
                 yield replace(alarm, cleared=deadline)
+
+    def _grace_of(self, alarm: Alarm) -> int:
+        policy = self._site.policy(alarm.sensor, alarm.rule, inferred=alarm.inferred)
+        to_raise = self._grace + (nanoseconds(policy.on_delay) if policy.on_delay else 0)
+        return max(to_raise, nanoseconds(policy.off_delay or 0.0))

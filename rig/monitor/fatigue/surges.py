@@ -46,7 +46,7 @@ class Surges:
             alarms.append(
                 _alarm(plastic[0], "surges", event, today, verdict.limit or 0, "a day", event.start)
             )
-        return [alarm for alarm in alarms if self._is_first(alarm, day)]
+        return [alarm for alarm in alarms if self._has_recurred(alarm, day) and self._is_first(alarm, day)]
 
     def _count(self, day: int) -> int:
         state, days = self._state, self._state["days"]
@@ -81,6 +81,13 @@ class Surges:
         if verdict.kept is False and verdict.limit is not None:
             time = max(seen.peak_time, seen.trough_time)
             yield _alarm(name, "range", event, size, verdict.limit / place.scale, place.unit, time)
+
+    def _has_recurred(self, alarm: Alarm, day: int) -> bool:
+        """Whether its rule has been broken that day as often as the site asks."""
+        key, broken = f"{alarm.rule} {alarm.sensor}", self._state.setdefault("broken", {})
+        last_day, count = broken.get(key, (day, 0))
+        broken[key] = [day, count + 1 if last_day == day else 1]
+        return bool(broken[key][1] >= (self._site.policy(alarm.sensor, alarm.rule).on_events or 1))
 
     def _is_first(self, alarm: Alarm, day: int) -> bool:
         key = f"{alarm.rule} {alarm.sensor}"

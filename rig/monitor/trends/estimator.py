@@ -8,8 +8,8 @@ import numpy as np
 
 from rig.monitor.events.model import Capture
 from rig.monitor.trends.closing import closing_time
-from rig.monitor.trends.gas import gas_volumes
-from rig.monitor.trends.model import WAVE_SPEED, Estimate
+from rig.monitor.trends.gas import gas_volumes, nearest_gauges, untold
+from rig.monitor.trends.model import WAVE_SPEED, Estimate, Untold
 from rig.monitor.trends.ringing import ringing
 from rig.monitor.trends.signals import Gauge, Passage, Signal, gauges, positions, signals
 from rig.monitor.trends.station import Station, stations
@@ -28,12 +28,24 @@ class Estimator:
     def __init__(self, site: Site) -> None:
         self._site = site
 
-    def estimate(self, kind: str, capture: Capture) -> list[Estimate]:
+    @property
+    def vessels(self) -> dict[str, str | None]:
+        """Every vessel, alone or in its group, and why no stop can tell its gas, if that is so."""
+        devices = self._site.network.devices if self._site.network else {}
+        checked = {name for station in self._stations for name in station.vessels}
+        return {subject: None for station in self._stations for subject in station.subjects} | {
+            name: "no pump feeds it and a reservoir beyond, so no stop makes the line swing against it"
+            for name, device in devices.items()
+            if isinstance(device, AirVessel) and name not in checked
+        }
+
+    def estimate(self, kind: str, capture: Capture) -> list[Estimate | Untold]:
         if capture.joined_late:
-            return []
+            missed = self._stations if kind in STOPS else []
+            return [each for station in missed for each in untold(station, "its start was not seen")]
         site, network = self._site, self._site.network
         valves = positions(site, capture)
-        found = [
+        found: list[Estimate | Untold] = [
             estimate
             for name, position in valves.items()
             if (estimate := closing_time(name, position, site.trends.closing_times.get(name)))
@@ -44,13 +56,8 @@ class Estimator:
         pumps = self._pump_signals(capture)
         running = {name for name, signal in pumps if _last(signal) > 0.5}
         running -= {name for name, signal in pumps if _last(signal) <= 0.5}
-        if kind not in ("burst", "pump-start") and not kind.startswith("valve"):
-            for station in self._stations:
-                disturbed = any(
-                    _moved(valves[name]) for name in valves.keys() & station.network.devices.keys()
-                )
-                if not disturbed:
-                    found += gas_volumes(station, heads, _idle_until(station, pumps))
+        for station in self._stations:
+            found += _of_vessels(station, kind, heads, valves, pumps)
         best: dict[tuple[str, ...], Passage] = {}
         for passage in sorted(_passages(network, kind, heads, valves, running), key=lambda one: one.error):
             if passage.error <= WORST_WAVE_SPEED_ERROR:
@@ -82,6 +89,47 @@ class Estimator:
         stated = speed if given and not any(pipe.creep for pipe in pipes) else None
         value = speed * passage.ratio
         return Estimate(WAVE_SPEED, "+".join(names), value, value * passage.error, passage.method, stated)
+
+
+def _of_vessels(
+    station: Station,
+    kind: str,
+    heads: list[Gauge],
+    valves: dict[str, Signal],
+    pumps: list[tuple[str, Signal]],
+) -> list[Estimate | Untold]:
+    """An event that may have been a stop gives a volume, or the reason why not."""
+    own = [signal for name, signal in pumps if name in station.pumps]
+    signalled = any(_falls(signal) for signal in own)
+    all_signalled = station.pumps <= {name for name, _ in pumps}
+    is_stop = signalled or (
+        not all_signalled
+        and (kind in STOPS or (kind == "unknown" and _falls_first(nearest_gauges(station, heads))))
+    )
+    until = _idle_until(station, pumps)
+    if kind.startswith("valve") or any(
+        _moved(valves[name]) for name in valves.keys() & station.network.devices
+    ):
+        answers = untold(station, "a valve moved during it")
+    elif kind in ("burst", "pump-start"):
+        answers = untold(station, f"it was part of a {kind.replace('-', ' ')}")
+    elif until <= 0:
+        answers = untold(station, "a pump kept running")
+    else:
+        answers = gas_volumes(station, heads, until)
+    return [answer for answer in answers if is_stop or isinstance(answer, Estimate)]
+
+
+def _falls(signal: Signal) -> bool:
+    on = signal.values > 0.5
+    return bool((on[:-1] & ~on[1:]).any())
+
+
+def _falls_first(found: list[Gauge]) -> bool:
+    if not found:
+        return False
+    change = found[0].head.values - found[0].head.baseline
+    return bool(change[(np.abs(change) >= 0.5 * np.abs(change).max()).argmax()] < 0)
 
 
 def _passages(

@@ -1,6 +1,7 @@
 """Turns each event into trends and drift alarms, and remembers both baselines and standing alarms."""
 
 from dataclasses import asdict, replace
+from typing import Any
 
 from firmware_interface.samples import Block
 from rig.monitor.events.model import Event
@@ -9,10 +10,10 @@ from rig.monitor.results import Alarm, Result
 from rig.monitor.stage import Setup
 from rig.monitor.trends.drift import ADVICE, Series, Verdict
 from rig.monitor.trends.estimator import Estimator
-from rig.monitor.trends.model import CLOSING_TIME, GAS_VOLUME, UNITS, Estimate, Trend
+from rig.monitor.trends.model import CLOSING_TIME, GAS_VOLUME, MEMORY, UNITS, Estimate, Trend, Untold
 
-KEY = "trends"
 RULE = "drift"
+DOUBTFUL = "Too uncertain to tell whether it has passed its limit."
 
 
 def trends_stage(setup: Setup) -> "Trends | None":
@@ -21,34 +22,61 @@ def trends_stage(setup: Setup) -> "Trends | None":
 
 class Trends:
     def __init__(self, setup: Setup) -> None:
-        self._limits = setup.site.trends
+        self._site = setup.site
         self._estimator = Estimator(setup.site)
-        kept = setup.memory.get(KEY, {})
+        kept = setup.memory.get(MEMORY, {})
         self._series = {
-            name: Series(list(data["first"]), data["beyond"]) for name, data in kept.get("series", {}).items()
+            name: Series(list(data["first"]), data["beyond"], data.get("within", 0))
+            for name, data in kept.get("series", {}).items()
         }
         self._standing = {name: Alarm(**data) for name, data in kept.get("alarms", {}).items()}
         network = setup.site.network
-        self._equipment = {name for _, name, _ in network.links()} if network else set()
+        self._equipment = {*network.pipes, *network.devices} if network else set()
+        self._vessels = self._estimator.vessels
+        # Of each vessel that its latest stop, if any, told nothing about.
+        before = kept.get("unchecked", {})
+        self._unchecked = {
+            subject: before[subject]
+            if not never and before.get(subject, {}).get("stops")
+            else _no_stop(never)
+            for subject, never in self._vessels.items()
+            if never or subject in before or f"{subject} {GAS_VOLUME}" not in self._series
+        }
+        self._is_stale = self._unchecked != before
         self._resumed = False
 
     def take(self, item: Block | Result) -> list[Result]:
         if isinstance(item, Block) and not self._resumed:
             self._resumed = True
-            return self._resume(int(item.times[0]))
+            return self._resume(int(item.times[0])) + ([self._remember()] if self._is_stale else [])
         if not isinstance(item, Event) or item.capture is None:
             return []
-        estimates = self._estimator.estimate(item.kind, item.capture)
-        results = [result for estimate in estimates for result in self._enter(item, estimate)]
-        return [*results, self._remember()] if results else []
+        answers = self._estimator.estimate(item.kind, item.capture)
+        results: list[Result] = []
+        for answer in answers:
+            if isinstance(answer, Untold):
+                stops = self._unchecked.get(answer.subject, {}).get("stops", 0) + 1
+                self._unchecked[answer.subject] = {
+                    "stops": stops,
+                    "time": item.start,
+                    "reason": answer.reason,
+                }
+            else:
+                results += self._enter(item, answer)
+        return [*results, self._remember()] if answers else []
 
     def finish(self) -> list[Result]:
         return []
 
     def _enter(self, event: Event, estimate: Estimate) -> list[Result]:
         name = f"{estimate.subject} {estimate.quantity}"
-        verdict = self._series.setdefault(name, Series()).judge(estimate, self._limits)
+        policy = self._site.policy(estimate.subject, RULE)
+        verdict = self._series.setdefault(name, Series()).judge(estimate, self._site.trends, policy)
         alarms = self._alarms(name, event, estimate, verdict)
+        if estimate.quantity == GAS_VOLUME:
+            self._unchecked.pop(estimate.subject, None)
+            alarms += self._superseded(estimate.subject, event.end)
+        doubt = DOUBTFUL if verdict.doubtful and name not in self._standing else ""
         trend = Trend(
             event=event.id,
             time=event.start,
@@ -61,8 +89,19 @@ class Trends:
             baseline=verdict.baseline,
             basis="first events" if estimate.stated is None else "stated",
             drifting=name in self._standing,
+            note=f"{doubt} {estimate.note}".strip(),
         )
         return [trend, *alarms]
+
+    def _superseded(self, subject: str, now: int) -> list[Alarm]:
+        """Ends the alarms that these vessels had when they were grouped in another way."""
+        return [
+            replace(self._standing.pop(name), cleared=now)
+            for name, alarm in list(self._standing.items())
+            if name.endswith(GAS_VOLUME)
+            and alarm.sensor not in self._vessels
+            and not set(subject.split("+")).isdisjoint(alarm.sensor.split("+"))
+        ]
 
     def _resume(self, now: int) -> list[Result]:
         """An alarm outlasts a restart, unless its equipment has left the site file."""
@@ -92,7 +131,11 @@ class Trends:
     def _remember(self) -> Remember:
         series = {name: asdict(one) for name, one in self._series.items()}
         alarms = {name: asdict(alarm) for name, alarm in self._standing.items()}
-        return Remember(KEY, {"series": series, "alarms": alarms})
+        return Remember(MEMORY, {"series": series, "alarms": alarms, "unchecked": dict(self._unchecked)})
+
+
+def _no_stop(never: str | None) -> dict[str, Any]:
+    return {"stops": 0, "time": None, "reason": never or "no pump stop has been analysed yet"}
 
 
 def _raise(event: Event, estimate: Estimate, baseline: float, limit: float) -> Alarm:
@@ -102,8 +145,8 @@ def _raise(event: Event, estimate: Estimate, baseline: float, limit: float) -> A
     detail = (
         f"Its {estimate.quantity.replace('_', ' ')} is {value:.4g} +/- {estimate.error:.2g} {unit}, "
         f"{abs(value / baseline - 1):.0%} {'above' if rose else 'below'} the {baseline:.4g} {unit} {basis}. "
-        f"{ADVICE[estimate.quantity, rose]}"
-    )
+        f"{ADVICE[estimate.quantity, rose]} {estimate.note}"
+    ).strip()
     return Alarm(
         sensor=estimate.subject,
         rule=RULE,

@@ -41,6 +41,8 @@ class Trial:
     start: float = 0.0  # s
     duration: float = 1.0  # s for that flow to die
     shape: float = 1.0  # the power of the time left that it falls as
+    late_share: float = 0.0  # of that flow, from pumps that stop `lag` seconds after the first
+    lag: float = 0.0
     level: float = 0.0  # m, added to every reservoir
     friction: float = 1.0  # these three are factors on the site's values
     wave_speed: float = 1.0
@@ -94,16 +96,22 @@ class Station:
             name: self._gas_head(name, steady.heads[v.at]) for name, v in self._vessels.items()
         }
         self._stated = {name: self._stated_volume(name) for name in self._vessels}
-        self._groups: list[list[str]] = []
+        self._groups = self._side_by_side()
+        self.vessels = set(self._vessels)
+        self.subjects = ["+".join(group) for group in self._groups]
+        self._to_vessel = self.network.travel_times(*(vessel.at for vessel in self._vessels.values()))
+
+    def _side_by_side(self) -> list[list[str]]:
+        groups: list[list[str]] = []
         for name, vessel in self._vessels.items():
             times = self.network.travel_times(vessel.at)
-            for group in self._groups:
+            for group in groups:
                 if times[self._vessels[group[0]].at] <= SIDE_BY_SIDE * self._crossing:
                     group.append(name)
                     break
             else:
-                self._groups.append([name])
-        self._to_vessel = self.network.travel_times(*(vessel.at for vessel in self._vessels.values()))
+                groups.append([name])
+        return groups
 
     def stated_volumes(self) -> Floats:
         return np.array([sum(self._stated[name] for name in group) for group in self._groups])
@@ -123,25 +131,37 @@ class Station:
         times = edges[0] + step * np.arange(math.ceil((edges[-1] - edges[0]) / step) + 2)
         # The mean flow over each step, so that the result is smooth in the time of the stop.
         halves = np.append(times - step / 2, times[-1] + step / 2)
-        left = np.clip(1 - (halves - trial.start) / trial.duration, 0, 1)
-        to_come = trial.duration * left ** (trial.shape + 1) / (trial.shape + 1) + np.maximum(
-            trial.start - halves, 0
-        )
+        early, late = _to_come(trial, halves), _to_come(trial, halves - trial.lag)
+        to_come = early + trial.late_share * (late - early)
         heads = simulation.advance(len(times), [trial.flow * np.diff(to_come) / step])
         areas = np.pad(np.cumsum(heads, axis=1) * step, ((0, 0), (1, 0)))
         return np.array([np.diff(np.interp(edges, halves, area)) for area in areas]) / np.diff(edges)
 
-    def at_stated_pressure(self, trial: Trial, group: int, error: float) -> Iterator[Estimate]:
-        """Each vessel's gas, brought by Boyle's law to the site's own steady pressure. `error` is a share."""
+    def at_stated_pressure(self, trial: Trial, group: int, error: float) -> Estimate:
+        """A group's gas, brought by Boyle's law to the site's own steady pressure. `error` is a share."""
         heads = self._simulation(trial, [], self._crossing / REACHES).steady.heads
-        share = trial.volumes[group] / self.stated_volumes()[group]
-        for name in self._groups[group]:
+        names, stated = self._groups[group], float(self.stated_volumes()[group])
+        volume = doubt = 0.0
+        for name in names:
             squeeze = self._gas_head(name, heads[self._vessels[name].at]) / self._stated_heads[name]
-            volume = float(share * self._stated[name] * squeeze)
+            own = float(trial.volumes[group]) * self._stated[name] / stated * squeeze
+            volume += own
             # A compressor may hold the level whatever the pressure, so the correction is itself in doubt.
-            doubt = 0.0 if self._vessels[name].gas_volume is None else math.log(squeeze) / 2
-            spread = math.hypot(volume * error, volume * doubt, RESOLUTION * self._stated[name])
-            yield Estimate(GAS_VOLUME, name, volume, spread, "mass oscillation", self._stated[name])
+            doubt += 0.0 if self._vessels[name].gas_volume is None else own * math.log(squeeze) / 2
+        spread = math.hypot(volume * error, doubt, RESOLUTION * stated)
+        return Estimate(
+            GAS_VOLUME, self.subjects[group], volume, spread, "mass oscillation", stated, self._note(names)
+        )
+
+    def _note(self, names: list[str]) -> str:
+        if len(names) == 1:
+            return ""
+        least = min(names, key=self._stated.__getitem__)
+        share = self._stated[least] / sum(self._stated[name] for name in names)
+        return (
+            "These vessels swing as one, so this is their total, and it cannot tell if one alone is short: "
+            f"a quarter lost from {least} shows as only {share / 4:.1%}. Check each one's level."
+        )
 
     def _simulation(self, trial: Trial, probes: list[Probe], step: float) -> Simulation:
         network = self.network
@@ -191,6 +211,13 @@ class Station:
         assert vessel.precharge is not None and vessel.volume is not None
         charge = (vessel.precharge + fluid.atmosphere) / fluid.weight
         return vessel.volume * charge / max(self._stated_heads[name], charge)
+
+
+def _to_come(trial: Trial, times: Floats) -> Floats:
+    """What a stopping pump has yet to deliver, in seconds of its full flow."""
+    left = np.clip(1 - (times - trial.start) / trial.duration, 0, 1)
+    dying = trial.duration * left ** (trial.shape + 1) / (trial.shape + 1)
+    return np.asarray(dying + np.maximum(trial.start - times, 0))
 
 
 def _at_rest(node: Junction | Reservoir) -> Junction | Reservoir:

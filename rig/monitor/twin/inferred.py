@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+
+import numpy as np
 
 import solver
 from firmware_interface.samples import SECOND
+from rig.monitor.alarms.windowed import WindowLatch
 from rig.monitor.results import Alarm
 from rig.monitor.series import Times, Values
 from rig.monitor.timing import Timing
@@ -18,11 +20,11 @@ BAR = Sensor(name="", measures="pressure", unit="bar", scale=1e5, column="")
 
 
 class Inferred:
-    """Sees the trusted windows of the model. An alarm lasts until a calm time has passed with no breach."""
+    """Sees the trusted windows of the model. Each subject and rule has a latch of its own."""
 
     def __init__(self, site: Site, layout: Layout, timing: Timing, virtual: Mapping[int, Sensor]) -> None:
         """`virtual` holds sensors by their row of the model's outputs."""
-        self._layout = layout
+        self._site, self._layout = site, layout
         self._virtual = virtual
         sensors = site.sensors.values()
         self._gauge = next((s for s in sensors if s.probe and s.probe.quantity == "pressure"), BAR)
@@ -34,7 +36,7 @@ class Inferred:
             rating = site.ratings.get(pipe, Rating())
             limits = {"high": rating.max_pressure, "low": rating.min_pressure, "vapour": boiling}
             self._limits[pipe] = {rule: limit for rule, limit in limits.items() if limit is not None}
-        self._active: dict[tuple[str, str], tuple[Alarm, int]] = {}  # with the end of its last breach
+        self._latches: dict[tuple[str, str], WindowLatch] = {}
 
     def look(
         self,
@@ -44,82 +46,82 @@ class Inferred:
         warnings: Mapping[str, int],
     ) -> list[Alarm]:
         end = int(history.times[-1])
-        breaches = [
+        changed = [
             *self._of_sensors(history.times, outputs),
             *self._of_pipes(history, envelopes),
-            *self._of_devices(warnings),
+            *self._of_devices(warnings, end),
+            *(latch.clear_if_calm(end) for latch in self._latches.values()),
         ]
-        changed = [alarm for breach in breaches if (alarm := self._latch(breach, end))]
-        for key, (alarm, breached) in list(self._active.items()):
-            if end - breached >= self._calm:
-                del self._active[key]
-                changed.append(replace(alarm, cleared=end))
-        return changed
+        return [alarm for alarm in changed if alarm]
 
     def pause(self, times: Times) -> None:
         """Time in which the twin is not trusted is no calm."""
-        lasted = int(times[-1] - times[0])
-        self._active = {key: (alarm, last + lasted) for key, (alarm, last) in self._active.items()}
+        for latch in self._latches.values():
+            latch.pause(int(times[-1] - times[0]))
 
-    def _latch(self, breach: Alarm, end: int) -> Alarm | None:
-        key = breach.sensor, breach.rule
-        before = self._active[key][0] if key in self._active else None
-        alarm = before or breach
-        if (breach.extreme - alarm.extreme) * (1 if breach.rule == "high" else -1) > 0:
-            alarm = replace(
-                alarm, extreme=breach.extreme, extreme_time=breach.extreme_time, detail=breach.detail
-            )
-        self._active[key] = alarm, end
-        return None if alarm is before else alarm
+    def _latch(self, subject: str, rule: str) -> WindowLatch:
+        if (subject, rule) not in self._latches:
+            policy = self._site.policy(subject, rule, inferred=True)
+            self._latches[subject, rule] = WindowLatch(policy, self._calm)
+        return self._latches[subject, rule]
 
-    def _of_sensors(self, times: Times, outputs: Values) -> Iterator[Alarm]:
+    def _of_sensors(self, times: Times, outputs: Values) -> Iterator[Alarm | None]:
         for row, sensor in self._virtual.items():
             for rule, limit, sign in (("high", sensor.high, 1), ("low", sensor.low, -1)):
                 if limit is None or sensor.probe is None:
                     continue
-                values = (outputs[row] - sensor.offset) / sensor.scale
-                if (breached := sign * (values - limit) > 0).any():
-                    first, worst = breached.argmax(), (sign * values).argmax()
-                    yield Alarm(
+                latch, values = self._latch(sensor.name, rule), (outputs[row] - sensor.offset) / sensor.scale
+                excess = sign * (values - limit)
+                latch.note_excess(float(excess.max()), int(times[-1]))
+                if (breached := excess > 0).any():
+                    first, worst = breached.argmax(), excess.argmax()
+                    breach = Alarm(
                         *(sensor.name, rule, int(times[first]), float(values[first]), limit, sensor.unit),
                         extreme=float(values[worst]),
                         extreme_time=int(times[worst]),
                         inferred=True,
                         detail=_place(sensor.probe.at, sensor.probe.distance),
                     )
+                    yield latch.outlast_delay(breach, times, values)
 
-    def _of_pipes(self, history: History, envelopes: Mapping[str, solver.Envelope]) -> Iterator[Alarm]:
+    def _of_pipes(self, history: History, envelopes: Mapping[str, solver.Envelope]) -> Iterator[Alarm | None]:
+        end = int(history.times[-1])
         for pipe, envelope in envelopes.items():
             for rule, limit in self._limits[pipe].items():
                 sign, pressures = (
                     (1, envelope.max_pressure) if rule == "high" else (-1, envelope.min_pressure)
                 )
-                excess = sign * (pressures - limit)
-                if excess.max() <= 0:
+                latch, excess = self._latch(pipe, rule), sign * (pressures - limit)
+                if excess.max() <= -latch.deadband:
                     continue
-                excess[self._layout.blind_along(pipe, envelope.distance)] = 0.0
+                excess[self._layout.blind_along(pipe, envelope.distance)] = -np.inf
                 worst = excess.argmax()
+                latch.note_excess(float(excess[worst]), end)
                 if excess[worst] <= 0:
                     continue
                 distance = float(envelope.distance[worst])
                 first, peak = _moments(history, pipe, distance, sign, limit)
+                course = _course(history, pipe, distance, sign, float(pressures[worst]))
                 value, bound = (
                     (float(pascals) - self._gauge.offset) / self._gauge.scale
                     for pascals in (pressures[worst], limit)
                 )
-                yield Alarm(
+                breach = Alarm(
                     *(pipe, rule, first, value, bound, self._gauge.unit, value, peak),
                     inferred=True,
                     detail=_place(pipe, distance),
                 )
+                readings = (course - self._gauge.offset) / self._gauge.scale
+                yield latch.outlast_delay(breach, history.times, readings)
 
-    def _of_devices(self, warnings: Mapping[str, int]) -> Iterator[Alarm]:
+    def _of_devices(self, warnings: Mapping[str, int], end: int) -> Iterator[Alarm | None]:
         for name, time in warnings.items():
-            yield Alarm(
+            breach = Alarm(
                 *(name, "device", time, math.nan, math.nan, "", math.nan, time),
                 inferred=True,
                 detail=f"in the model it {self._layout.network.devices[name].warning()}",
             )
+            yield self._latch(name, "device").raise_or_worsen(breach, end)
 
 
 def warning_times(simulation: "solver.Simulation", now: int, blind: set[str]) -> dict[str, int]:
@@ -141,6 +143,17 @@ def _moments(history: History, pipe: str, distance: float, sign: int, limit: flo
     breached = (sign * (history.pressures[rows] - limit)).max(axis=0) > 0
     breached[peak] = True
     return int(history.times[breached.argmax()]), int(history.times[peak])
+
+
+def _course(history: History, pipe: str, distance: float, sign: int, extreme: float) -> Values:
+    """The pipe's worst pressure at each step. The worst place is taken to follow the nearest point kept."""
+    rows = [row for row, point in enumerate(history.points) if point[0] == pipe]
+    if not rows:
+        return np.full(len(history.times), extreme)
+    nearest = sign * history.pressures[min(rows, key=lambda row: abs(history.points[row][1] - distance))]
+    there = nearest - nearest.max() + sign * extreme
+    course: Values = sign * np.maximum(there, (sign * history.pressures[rows]).max(axis=0))
+    return course
 
 
 def _place(at: str, distance: float | None) -> str:

@@ -11,10 +11,13 @@ import numpy as np
 
 from firmware_interface.samples import SECOND, Quality
 from rig.monitor.results import Alarm, Prediction
+from rig.monitor.timing import nanoseconds
 from rig.site.model import Sensor
+from rig.site.policy import Policy
 
 SHORTEST_WINDOW, LONGEST_WINDOW = 10 * SECOND, 600 * SECOND
-WINDOWS_IN_A_ROW = 2  # that raise the alarm, or clear it
+WINDOWS_IN_A_ROW = 2  # that raise the alarm, or clear it, where the site sets no delay
+DEADBAND, WIDEST_DEADBAND = 0.2, 0.8  # of the limit; no twin agrees exactly
 SWING_SHARE = 0.2  # of the recent swing, by which a sound model may also be out
 SWING_MEMORY = 0.7  # from one window to the next
 
@@ -65,6 +68,12 @@ class Mismatch:
     def __init__(self, sensor: Sensor, tolerance: float, window: int, *, in_phase: bool) -> None:
         self._sensor, self._tolerance, self._in_phase = sensor, tolerance, in_phase
         self._window = min(max(window, SHORTEST_WINDOW), LONGEST_WINDOW)
+        policy = sensor.policies.get("mismatch", Policy())
+        self._deadband = policy.deadband
+        self._to_raise, self._to_clear = (
+            WINDOWS_IN_A_ROW if delay is None else math.ceil(nanoseconds(delay) / self._window)
+            for delay in (policy.on_delay, policy.off_delay)
+        )
         self._end: int | None = None
         self._tally = _Tally()
         self._swing = 0.0
@@ -97,9 +106,10 @@ class Mismatch:
         mean, deviation, injected = tally.averages()
         spread = deviation if self._in_phase else 0.0
         limit = self._tolerance + SWING_SHARE * self._swing
-        is_out = max(abs(mean), spread) > limit * (0.8 if self._active else 1.0)
+        deadband = DEADBAND if self._deadband is None else min(self._deadband / limit, WIDEST_DEADBAND)
+        is_out = max(abs(mean), spread) > limit * (1 - deadband if self._active else 1.0)
         self._contrary = self._contrary + 1 if is_out == (self._active is None) else 0
-        if self._contrary < WINDOWS_IN_A_ROW:
+        if self._contrary < (self._to_clear if self._active else self._to_raise):
             return []
         self._contrary = 0
         if self._active:
