@@ -1,6 +1,6 @@
 """Are events named rightly, bursts placed, and a normal day left in peace?
 
-python -m benchmarks.event_kinds [kinds] [bursts] [valve-day] [pump-day] [--seed N]
+python -m benchmarks.event_kinds [kinds] [bursts] [outside] [ringing] [valve-day] [pump-day] [--seed N]
 """
 
 import argparse
@@ -11,11 +11,14 @@ from functools import partial
 import numpy as np
 
 from benchmarks.scoreboard import Scoreboard
+from firmware_interface.samples import SECOND
 from tests.support import happenings, plants
 from tests.support.monitoring import site_from
 
 EVENTS = 200
 BURSTS = 50  # on each plant
+OUTSIDE = 40
+RINGING = 20  # after each kind of event
 DAY = 86_400.0
 REPORTED_SEED = 1000  # the thresholds were chosen on seeds below this
 
@@ -54,8 +57,7 @@ def bursts(board: Scoreboard, seed: int) -> None:
         for number in range(2 * BURSTS):
             (make, low, high), random = spans[number % 2], np.random.default_rng([seed, 1, number])
             site = make(wave_speed=speed) if number % 2 == 0 else make(wave_speed=speed, drive="speed")
-            if speed == 1030:
-                site = site.replace("friction_factor", 'wave_speed_uncertainty = "0.2 %"\nfriction_factor')
+            site = happenings.calibrated(site) if speed == 1030 else site
             happening = happenings.burst(random, site, low + 4, high, 0.05, wave_speed=1030 / speed)
             plant, events, alarms = happenings.play(happening, seed + number, 25.0)
             found += bool(events) and events[0].kind == "burst" and any(a.rule == "burst" for a in alarms)
@@ -76,6 +78,48 @@ def bursts(board: Scoreboard, seed: int) -> None:
             board.note(f"{label}: worst error, m", max(errors), median)
         board.note(f"{label}: intervals that hold the truth, %", 100 * np.mean(held))
         board.note(f"{label}: median width of the interval, m", float(np.median(widths)))
+
+
+def outside(board: Scoreboard, seed: int) -> None:
+    """Bursts up to 60 m beyond the outermost sensor, on a calibrated site."""
+    spans = ((plants.valve_line, 140, 198), (plants.pump_station, 1202, 1260))
+    placed = wrong = 0
+    for number in range(OUTSIDE):
+        (make, low, high), random = spans[number % 2], np.random.default_rng([seed, 3, number])
+        site = happenings.calibrated(make(wave_speed=1030.0))
+        happening = happenings.burst(random, site, low, high, 0.05, wave_speed=1.0)
+        plant, events, _ = happenings.play(happening, seed + number, 20.0)
+        if (source := events[0].source).pipe:
+            placed += 1
+            wrong += not source.low <= plant.burst_at <= source.high
+    board.at_most(f"bursts outside the sensors, of {OUTSIDE}: wrongly placed", wrong, 0, f"{placed} placed")
+
+
+def ringing(board: Scoreboard, seed: int) -> None:
+    """A 5 % burst between the sensors, 10 to 60 s after each other kind of event began."""
+    causes = [cause for cause in dict.fromkeys(happenings.MIX) if cause[1] != "burst"]
+    found: Counter[str] = Counter()
+    errors, held, false = [], [], 0
+    for number in range(RINGING * len(causes)):
+        (make, kind), random = causes[number % len(causes)], np.random.default_rng([seed, 4, number])
+        happening, delay = make(random, kind, bool(number // len(causes) % 2)), random.uniform(10, 60)
+        low = 200 if make is happenings.on_valve_line else 0
+        happening = happenings.burst_after(random, happening, low, 1200, 0.05, delay)
+        opened = happenings.START + delay
+        plant, events, alarms = happenings.play(happening, seed + number, opened + 15)
+        raised = [alarm for alarm in alarms if alarm.rule == "burst"]
+        true = [alarm for alarm in raised if -0.1 < alarm.time / SECOND - opened < 1.5][:1]
+        found[kind] += len(true)
+        false += len(raised) - len(true)
+        for source in (e.source for e in events if true and e.id == true[0].event and e.source.pipe):
+            errors.append(abs(source.distance - plant.burst_at))
+            held.append(source.low <= plant.burst_at <= source.high)
+    for _, kind in causes:
+        board.note(f"5 % bursts alarmed after a {kind}, of {RINGING}", found[kind])
+    board.at_most("in ringing: other burst alarms", false, 0)
+    detail = f"median error {np.median(errors):.1f} m, worst {max(errors):.1f} m, with the wave speed 3 % out"
+    board.note("in ringing: placed", len(errors), detail)
+    board.note("in ringing: intervals that hold the truth, %", 100 * np.mean(held))
 
 
 def day(board: Scoreboard, seed: int, plant: str) -> None:
@@ -99,6 +143,13 @@ def day(board: Scoreboard, seed: int, plant: str) -> None:
     events, alarms = happenings.observe(site, plants.Plant(site, seed, script), DAY, every=120.0)
     rules, seen = Counter(alarm.rule for alarm in alarms), Counter(event.kind for event in events)
     board.at_most(f"a day on the {plant}: burst alarms", rules["burst"], 0, f"events: {dict(seen)}")
+    expected = (
+        ("valve-closure", "valve-opening")
+        if plant == "valve line"
+        else ("pump-start", "pump-stop", "pump-trip")
+    )
+    strays = sum(count for kind, count in seen.items() if kind not in expected)
+    board.note(f"a day on the {plant}: events of a kind that never happened, or unknown", strays)
     board.at_most(f"a day on the {plant}: mismatch alarms", rules["mismatch"], 0, f"alarms: {dict(rules)}")
 
 
@@ -106,6 +157,8 @@ def main() -> None:
     parts: dict[str, Callable[[Scoreboard, int], None]] = {
         "kinds": kinds,
         "bursts": bursts,
+        "outside": outside,
+        "ringing": ringing,
         "valve-day": partial(day, plant="valve line"),
         "pump-day": partial(day, plant="pump station"),
     }

@@ -3,9 +3,14 @@ import re
 import numpy as np
 import pytest
 
+from firmware_interface.samples import SECOND
+from rig.monitor.diagnosis import diagnose
+from rig.monitor.events.history import History
+from rig.monitor.events.model import Capture
+from rig.monitor.events.pages import SharedTimes
 from tests.support import happenings
-from tests.support.monitoring import block_of
-from tests.support.plants import pump_station, valve_line
+from tests.support.monitoring import block_of, site_from
+from tests.support.plants import BURST, POWER, SPEED, moves, pump_station, switched, valve_line
 from tests.support.simulated import monitored, simulated
 
 AREA, INERTIA = 'effective_area = "0.0025 m2"', 'inertia = "1.5 kg m2"'
@@ -76,6 +81,49 @@ def test_a_schedule_explains_an_undriven_valve(first, last, kind):
 def test_a_scheduled_trip_is_a_trip():
     site = pumping('trip = "5 s"')
     assert kind_of(site, site) == "pump-trip"
+
+
+def kinds_of(site, script, seconds, **plant):
+    return [
+        event.kind for event in happenings.play(happenings.Happening("", site, script, plant), 1, seconds)[1]
+    ]
+
+
+def test_one_sensor_alone_tells_a_burst_from_a_slowed_pump_by_its_echo():
+    site = without("far", STATION)
+    assert kinds_of(site, {BURST: moves(0, (4, 1, 0.1))}, 12, burst=("main", 700, 0.05)) == ["burst"]
+    assert kinds_of(site, {SPEED: moves(1, (4, 0.98, 0.1))}, 12) == ["unknown"]
+
+
+def test_a_contact_that_opens_well_after_the_wave_ends_a_ramp():
+    script = {SPEED: moves(1, (4, 0, 3)), POWER: switched(7)}
+    assert kinds_of(pump_station(vessel=True), script, 14) == ["pump-stop"]
+
+
+@pytest.mark.parametrize("start", [30.0, 31.5, 33.0, 34.5])
+def test_a_start_on_a_line_that_has_long_been_ringing_is_a_start(start):
+    seconds = np.arange(0, start + 6, 0.005)
+    ringing = np.clip(2 * np.sin(seconds * np.pi / 3), -1, 1) * 0.45
+    since = seconds - start
+    block = block_of(
+        seconds,
+        discharge=8.8 + np.where(since > 1, 2.4, ringing),
+        far=8.0 + np.where(since > 2.2, 1.8, ringing / 3),
+        speed=np.interp(since, (0, 1.2), (0, 1480)),
+    )
+    capture = captured(block, noticed=start + 2.2)
+    assert capture.traces["discharge"].arrival / SECOND == pytest.approx(start + 1, abs=0.02)
+    assert diagnose(site_from(pump_station(drive="speed")), capture).kind == "pump-start"
+
+
+def captured(block, noticed):
+    """As if the detector, used to the ringing, had noticed only the second sensor's front."""
+    traces, noticed, end = {}, round(noticed * SECOND), int(block.times[-1])
+    for name, values, quality in zip(block.channels, block.values, block.quality, strict=True):
+        history = History("", None if name == "speed" else 0.098, None, SharedTimes(), predicted=False)
+        history.add(block.times, values, quality, increasing=True)
+        traces[name] = history.trace(noticed - 12 * SECOND, noticed, end, 2 / 3)
+    return Capture(min(t.arrival for t in traces.values() if t.arrival is not None), end, traces)
 
 
 def test_a_fall_in_the_supply_is_no_burst():

@@ -3,7 +3,9 @@ from dataclasses import replace
 import pytest
 
 from rig.errors import InputError
+from tests.support import happenings
 from tests.support.monitoring import site_from
+from tests.support.plants import BURST, Plant, moves, pump_station, valve_line
 from tests.support.simulated import monitored, simulated, town
 
 
@@ -68,6 +70,26 @@ def test_a_known_wave_speed_places_a_burst_just_inside_a_sensor_but_none_beyond_
     source = monitored(site, inside)[0][0].source
     assert (source.pipe, source.distance) == ("CE", pytest.approx(10, abs=5))
     assert monitored(site, beyond)[0][0].source.pipe is None
+
+
+def source_of(make, at, seconds=0.02, **plant):
+    site = site_from(happenings.calibrated(make(wave_speed=1030.0)))
+    script = {BURST: moves(0, (4.0, 1, seconds))}
+    plant = Plant(site, 2, script, wave_speed=1.0, burst=("main", at, 0.05), **plant)
+    return happenings.observe(site, plant, 10.0)[0][0].source, plant.burst_at
+
+
+@pytest.mark.parametrize(("make", "at"), [(valve_line, 201), (pump_station, 1197)])
+def test_the_echo_from_beyond_places_a_burst_right_beside_the_outermost_sensor(make, at):
+    source, truth = source_of(make, at)
+    assert source.distance == pytest.approx(truth, abs=8)
+    assert source.low <= truth <= source.high
+    assert "echo" in source.note
+
+
+@pytest.mark.parametrize(("make", "at"), [(valve_line, 185), (valve_line, 15), (pump_station, 1215)])
+def test_a_burst_just_beyond_the_outermost_sensor_gets_no_place(make, at):
+    assert source_of(make, at)[0].pipe is None
 
 
 @pytest.mark.parametrize("written", ["0 %", "-1 %", "40 %", "20 m/s"])

@@ -1,6 +1,6 @@
 """Seeded events of a known kind on the two plants, and what the monitor makes of them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from rig.monitor.events.model import Event
 from rig.monitor.monitor import Monitor
@@ -45,6 +45,10 @@ def play(happening, seed, seconds=60.0):
     return plant, *observe(site, plant, seconds)
 
 
+def calibrated(site):
+    return site.replace("friction_factor", 'wave_speed_uncertainty = "0.2 %"\nfriction_factor')
+
+
 def burst(random, site, low, high, share, **plant):
     opening = moves(0, (START + random.random(), 1, random.uniform(0.005, 0.1)))
     return Happening(
@@ -83,6 +87,13 @@ def on_pump_station(random, kind, drives):
     if random.integers(2):
         script[SPEED] = moves(0, (start, 1, ramp))
     return Happening(kind, site, script)
+
+
+def burst_after(random, happening, low, high, share, delay):
+    """The same, and a burst `delay` seconds after it began."""
+    opening = moves(0, (START + delay, 1, random.uniform(0.005, 0.1)))
+    plant = {**happening.plant, "burst": ("main", random.uniform(low, high), share)}
+    return replace(happening, script={**happening.script, BURST: opening}, plant=plant)
 
 
 MIX = (

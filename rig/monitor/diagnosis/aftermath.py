@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rig.monitor.diagnosis.fronts import Gauge, elevation_of, fluid_of
+from rig.monitor.diagnosis.fronts import Gauge, fluid_of, pressure_head
 from rig.monitor.diagnosis.routes import Routes
 from rig.site.model import Site
 from solver import CheckValve, Network, Pump
@@ -17,14 +17,7 @@ BESIDE = 0.1  # s of travel from the check valve
 def separation(site: Site, gauges: list[Gauge]) -> str | None:
     fluid = fluid_of(site)
     for gauge in gauges:
-        probe = gauge.sensor.probe
-        if (probe.quantity if probe else gauge.sensor.measures) == "pressure":
-            before = gauge.baseline / fluid.weight
-        elif probe and site.network:
-            before = gauge.baseline - elevation_of(site.network, probe)
-        else:
-            continue
-        limit = fluid.vapour_head + NEAR_VAPOUR
+        before, limit = pressure_head(site, gauge), fluid.vapour_head + NEAR_VAPOUR
         boiling = int((before + gauge.smoothed() <= limit).sum())
         if boiling and before > limit:
             seconds = boiling * gauge.interval

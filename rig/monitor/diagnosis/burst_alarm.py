@@ -11,7 +11,7 @@ from rig.monitor.diagnosis.fronts import fluid_of
 from rig.monitor.diagnosis.kinds import BURST
 from rig.monitor.diagnosis.verdict import diagnose, first_look
 from rig.monitor.events.history import History
-from rig.monitor.events.model import Capture, Event, EventStart, Origin
+from rig.monitor.events.model import Capture, Event, EventStart, Origin, Sighting
 from rig.monitor.events.pages import SharedTimes
 from rig.monitor.events.stage import MOST_SAMPLES, PATIENCE, is_predicted
 from rig.monitor.results import Alarm, Prediction, Result
@@ -30,6 +30,7 @@ class _Case:
     looked: bool = False
     alarm: Alarm | None = None
     event: Event | None = None
+    sighting: Sighting | None = None
 
 
 def burst_stage(setup: Setup) -> "BurstAlarms | None":
@@ -66,7 +67,9 @@ class BurstAlarms:
         if isinstance(item, Block):
             self._add(item)
         elif isinstance(item, EventStart):
-            self._cases.append(_Case(item.id))
+            if not self._cases or self._cases[-1].id != item.id:
+                self._cases.append(_Case(item.id))
+            self._cases[-1].sighting = item.burst
         elif isinstance(item, Event):
             for case in self._cases:
                 if case.id == item.id:
@@ -104,12 +107,17 @@ class BurstAlarms:
         results: list[Result] = []
         while self._cases:
             case = self._cases[0]
+            if case.sighting and case.sighting.time == case.id:
+                case.looked = True
             if not case.looked:
                 delivered = min((history.newest for history in self._awaited), default=NEVER)
                 if max(delivered, self._overdue) <= case.id + self._look:
                     break
                 case.looked, case.alarm = True, self._early_alarm(case.id)
                 results += [case.alarm] if case.alarm else []
+            if case.sighting and not case.alarm:
+                case.alarm = _sighted(self._site, case.id, case.sighting)
+                results.append(case.alarm)
             if case.event is None:
                 break
             results += _closed(case.alarm, case.event)
@@ -168,6 +176,23 @@ def _alarm(event: int, capture: Capture, source: Origin) -> Alarm:
         priority="critical",
         inferred=True,
         detail=_detail(source),
+        event=event,
+    )
+
+
+def _sighted(site: Site, event: int, burst: Sighting) -> Alarm:
+    return Alarm(
+        burst.sensor,
+        BURST,
+        burst.time,
+        burst.level,
+        math.nan,
+        site.sensors[burst.sensor].unit,
+        burst.lowest,
+        burst.time,
+        priority="critical",
+        inferred=True,
+        detail=_detail(burst.source),
         event=event,
     )
 

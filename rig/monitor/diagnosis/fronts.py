@@ -97,6 +97,21 @@ def elevation_of(network: Network, probe: Probe) -> float:
     return float(network.elevation(probe.at, probe.distance))
 
 
+def cushioned(network: Network, gauge: Gauge) -> bool:
+    """Whether it is at a vessel, tank or reservoir, which takes up a wave."""
+    probe = gauge.sensor.probe
+    stores = [device.ends["at"] for device in network.devices.values() if device.stores_liquid]
+    return probe is not None and probe.distance is None and probe.at in (*stores, *network.reservoirs())
+
+
+def pressure_head(site: Site, gauge: Gauge) -> float:
+    """The baseline in metres above the atmosphere; NaN for a head whose elevation is not known."""
+    probe = gauge.sensor.probe
+    if (probe.quantity if probe else gauge.sensor.measures) == "pressure":
+        return gauge.baseline / fluid_of(site).weight
+    return gauge.baseline - elevation_of(site.network, probe) if probe and site.network else math.nan
+
+
 def gauges_of(site: Site, capture: Capture) -> list[Gauge]:
     gauges = []
     clocks: Clocks = {}

@@ -11,13 +11,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rig.monitor.diagnosis.fronts import Floats, Front
+from rig.monitor.diagnosis.echo import PATH_ERROR, outer_echo
+from rig.monitor.diagnosis.fronts import Floats, Front, cushioned
 from rig.monitor.diagnosis.routes import Routes
 from rig.monitor.events.model import Origin
 from solver import Network
 
-PATH_ERROR = 0.003  # one standard deviation, for each way on its own
 CLOCK_ERROR = 0.01  # s, for each source where there are several
+HIDDEN_FOOT = 0.2  # one standard deviation, of the time that a front takes to clear the noise
 LIKELY = 2.5**2  # the misfit above the best that bounds an interval
 POSSIBLE = 4.0**2  # and that rules a place out
 POINTS = 20_000
@@ -45,17 +46,25 @@ class Locator:
         self.routes = [Routes(network, front.probe, uncertainties=uncertainties) for front in fronts]
         self._arrivals = np.array([front.reached for front in fronts])
         clocks = CLOCK_ERROR if len({front.gauge.sensor.source for front in fronts}) > 1 else 0.0
-        self._errors = np.hypot([front.error for front in fronts], clocks)
+        self._errors = np.hypot([_timing_error(network, front, fronts) for front in fronts], clocks)
         self._length = sum(pipe.length for pipe in network.pipes.values())
         self._scans = {name: self._scan(name) for name in network.pipes}
         self._least = min(float(misfits.min()) for _, _, misfits in self._scans.values())
         self.consistent = self._least <= POSSIBLE + 2 * len(fronts)
+        self._echo = outer_echo(network, fronts, self.routes) if self.consistent and self._blind() else None
+        if echo := self._echo:
+            turned = self.routes[0].from_node(echo.node)
+            for name, (distances, travel, misfits) in self._scans.items():
+                reached = np.isfinite(misfits)
+                delays = echo.routes.from_pipe(name, distances[reached])[0] + turned - travel[0, reached]
+                misfits[reached] += ((delays - echo.delay) / echo.error) ** 2
+            self._least = min(float(misfits.min()) for _, _, misfits in self._scans.values())
 
     def could_be(self, nodes: list[str]) -> bool:
         """Whether a source at these nodes is possible, giving it the benefit of every doubt."""
         travel = np.array([min(route.from_node(node) for node in nodes) for route in self.routes])
         reached = np.isfinite(travel)
-        if not reached[0]:
+        if not reached[0] or (self._echo and self._echo.node in nodes):
             return False
         errors = np.hypot(self._errors, [front.blur for front in self._fronts])
         if self.consistent:
@@ -66,6 +75,11 @@ class Locator:
         nearest = int(travel.argmin())
         early = (travel - travel[nearest]) * 0.9 - (self._arrivals - self._arrivals[nearest])
         return bool((early <= 4 * np.hypot(errors, errors[nearest]))[reached].all())
+
+    def leaves_out(self, nodes: list[str]) -> bool:
+        """Whether the source has a narrow interval, which reaches none of these nodes."""
+        stretches = self._stretches() if self.narrow() and not self._blind() else []
+        return bool(stretches) and not any(stretch.nodes.intersection(nodes) for stretch in stretches)
 
     def narrow(self) -> bool:
         """Whether the arrivals leave only a small share of the pipes."""
@@ -84,7 +98,7 @@ class Locator:
         stretches = self._stretches()
         best, listed = stretches[0], ", or ".join(stretch.told() for stretch in stretches[:6])
         listed += ", among others" if len(stretches) > 6 else ""
-        if sum(stretch.blind for stretch in stretches) > SHORT_STUB:
+        if self._blind() and not self._echo:
             why = f'it reached "{first}" first, and may have come from where no two sensors lie either side'
         elif not _joined(stretches):
             why = "separate places fit the arrival times"
@@ -92,8 +106,13 @@ class Locator:
             why = "the arrival times are too uncertain"
         else:
             note = f"By the arrival times at {len(self._fronts)} sensors, it came from {listed}."
+            if self._echo:
+                note += f' The echo from "{self._echo.node}" rules out the rest of the line beyond "{first}".'
             return Origin(best.pipe, best.best, best.low, best.high, note)
         return Origin(note=f"It cannot be placed: {why}. It lies in {listed}.")
+
+    def _blind(self) -> bool:
+        return sum(stretch.blind for stretch in self._stretches()) > SHORT_STUB
 
     def _scan(self, name: str) -> tuple[Floats, Floats, Floats]:
         length = self._network.pipes[name].length
@@ -132,6 +151,12 @@ class Locator:
                     )
                 )
         return sorted(found, key=lambda stretch: stretch.misfit)
+
+
+def _timing_error(network: Network, front: Front, fronts: list[Front]) -> float:
+    """The foot of a front is lost in the noise. A vessel rounds it off too, the more the slower it is."""
+    rounded = min(each.rise for each in fronts) if cushioned(network, front.gauge) else 0.0
+    return math.hypot(front.error, HIDDEN_FOOT * front.blur, rounded)
 
 
 def _joined(stretches: list[Stretch]) -> bool:

@@ -73,5 +73,10 @@ class Routes:
         times, doubts = np.array(ways).swapaxes(0, 1)
         return times.min(axis=0), np.choose(times.argmin(axis=0), doubts)
 
+    def from_probe(self, probe: Probe) -> float:
+        if probe.distance is None:
+            return self.from_node(probe.at)
+        return float(self.from_pipe(probe.at, np.array([probe.distance]))[0][0])
+
     def _passes(self, node: str) -> bool:
         return node not in self._reservoirs or (self._target.distance is None and node == self._target.at)

@@ -10,12 +10,14 @@ import solver
 from rig.monitor.diagnosis import kinds
 from rig.monitor.diagnosis.aftermath import check_valves
 from rig.monitor.diagnosis.commands import Setting
-from rig.monitor.diagnosis.fronts import Front, Gauge, elevation_of
+from rig.monitor.diagnosis.echo import early_echo
+from rig.monitor.diagnosis.fronts import SHARP, Front, Gauge, cushioned, elevation_of
 from rig.monitor.diagnosis.location import Locator
 from rig.monitor.diagnosis.rehearsal import Rehearsal, rehearse_trip
 from rig.monitor.diagnosis.routes import Routes
 from rig.monitor.events.model import UNKNOWN
 from rig.site.model import Site
+from solver.devices.base import Device
 
 TRIP_SLOWNESS = 1.6  # times the modelled trip's: no slower is a trip
 STOP_SLOWNESS = 2.0  # and no faster is a ramp
@@ -23,6 +25,7 @@ TRIP_SIZE = (0.5, 1.6)  # of the modelled trip's first swing
 SMALL = 0.25  # of a trip, or of stopping the whole flow through a valve
 ABRUPT = 0.6  # s to the body of a burst's front
 LEAST_BURST = 0.2  # m
+UNMOVED = 0.1  # of a front: no line amplifies so small a wave that much
 SLAM_RISE = 0.02  # s
 MOST_REHEARSALS = 6
 
@@ -34,6 +37,20 @@ class Suspect:
     name: str
     kind: str
     evidence: str
+
+
+def should_hear(network: solver.Network, routes: Routes, gauge: Gauge) -> bool:
+    """Whether a wave at the target of `routes` would move this gauge too."""
+    probe = gauge.sensor.probe
+    return probe is not None and not cushioned(network, gauge) and math.isfinite(routes.from_probe(probe))
+
+
+def guarded(network: solver.Network, device: Device, quiet: list[Gauge]) -> bool:
+    """Whether each way from this device into the pipes passes one of these gauges, which saw no wave."""
+    piped = {node for pipe in network.pipes.values() for node in pipe.ends.values()}
+    watched = {probe.at for gauge in quiet if (probe := gauge.sensor.probe) and probe.distance is None}
+    ways = piped & set(device.ends.values())
+    return bool(ways) and ways <= watched
 
 
 class Inquiry:
@@ -49,6 +66,10 @@ class Inquiry:
         self._first = fronts[0]
         self.locator = Locator(network, fronts, site.wave_speed_uncertainties)
         self._witnessed = {(s.at, s.signal): s for s in settings if s.witness and s.covers_start}
+        self._echo = early_echo(network, fronts[0], self.locator.routes[0]) if len(fronts) == 1 else None
+        self._bypassed = [
+            gauge for gauge in gauges if cushioned(network, gauge) and self._was_bypassed(gauge)
+        ]
         self._rehearsals = 0
         self._steady: solver.SteadyState | None = None
         with suppress(solver.ModelError):
@@ -64,8 +85,9 @@ class Inquiry:
             if doubt:
                 return UNKNOWN, [f"No pump or valve fits it, and nor does a burst: {doubt}."]
             return kinds.BURST, [
+                *([self._echo] if self._echo else []),
                 "The pressure fell abruptly from a calm line, and no pump or valve can have done it. "
-                "A hydrant or a large draw-off that opens as fast would look the same."
+                "A hydrant or a large draw-off that opens as fast would look the same.",
             ]
         named = [suspect for suspect in suspects if suspect.kind != UNKNOWN]
         if len({suspect.kind for suspect in named}) == 1:
@@ -91,20 +113,28 @@ class Inquiry:
         return len(self._fronts) == 1 and any(self._should_have_heard(gauge) for gauge in self._gauges)
 
     def _should_have_heard(self, gauge: Gauge) -> bool:
-        probe = gauge.sensor.probe
-        if gauge is self._first.gauge or probe is None or 20 * gauge.noise > self._first.height:
+        if gauge is self._first.gauge or 20 * gauge.noise > self._first.height:
             return False
-        routes = self.locator.routes[0]
-        if probe.distance is not None:
-            times, _ = routes.from_pipe(probe.at, np.array([probe.distance]))
-            return math.isfinite(times[0])
-        stores = [d.ends["at"] for d in self._network.devices.values() if d.stores_liquid]
-        held = probe.at in stores or probe.at in self._network.reservoirs()
-        return not held and math.isfinite(routes.from_node(probe.at))
+        return should_hear(self._network, self.locator.routes[0], gauge)
+
+    def _was_bypassed(self, gauge: Gauge) -> bool:
+        """Whether it was still when an abrupt front that another sensor saw would have had to pass it."""
+        probe = gauge.sensor.probe
+        for front, route in zip(self._fronts, self.locator.routes, strict=True):
+            if probe and front.gauge is not gauge and front.rise <= ABRUPT and front.clear:
+                passed = front.reached + front.rise - 0.9 * route.from_probe(probe) + gauge.sensor.delay
+                then = gauge.change[(gauge.times >= passed) & (gauge.times <= passed + 2 * SHARP)]
+                if (
+                    len(then) > 2
+                    and abs(then.mean()) + 2 * gauge.noise / len(then) ** 0.5 < UNMOVED * front.height
+                ):
+                    return True
+        return False
 
     def _device(self, name: str) -> Suspect | None:
         device = self._network.devices[name]
-        if not self.locator.could_be(list(device.ends.values())):
+        ends = list(device.ends.values())
+        if not self.locator.could_be(ends) or guarded(self._network, device, self._bypassed):
             return None
         if isinstance(device, solver.Pump):
             return self._pump(name, device)
@@ -124,7 +154,9 @@ class Inquiry:
             kind = kinds.VALVE_CLOSURE if self.locator.narrow() else UNKNOWN
             return Suspect(name, kind, evidence) if drawn else None
         piped = any(name in pipe.ends.values() for pipe in self._network.pipes.values())
-        if not piped or not self.locator.could_be([name]) or self._recovers(name):
+        if not piped or not self.locator.could_be([name]) or self.locator.leaves_out([name]):
+            return None
+        if self._recovers(name):
             return None
         return Suspect(name, UNKNOWN, f'It could be a change in the supply at "{name}".')
 
@@ -146,7 +178,7 @@ class Inquiry:
         before = routes.from_node(upstream) < routes.from_node(downstream)
         return before == (self._first.direction > 0)
 
-    def _valve(self, name: str, valve: solver.Valve) -> Suspect:
+    def _valve(self, name: str, valve: solver.Valve) -> Suspect | None:
         ends = [valve.start, valve.end]
         if self._steady and self._steady.heads[valve.start] < self._steady.heads[valve.end]:
             ends.reverse()
@@ -159,7 +191,11 @@ class Inquiry:
         if first.direction < 0 and not self.doubt_of_burst():
             could_move = closes or valve.opening != 1.0
             small = first.height < SMALL * self._joukowsky(name, ends[0])
+            if self._echo:
+                return None
             if (not narrow and (small or not could_move)) or (small and first.sharp and not could_move):
+                return doubtful
+            if self.locator.leaves_out(ends):
                 return doubtful
         where = "It came from" if narrow else "It could have come from"
         return Suspect(name, kind, f'{where} "{name}", with the sign of a valve {deed}.')
@@ -178,7 +214,9 @@ class Inquiry:
         first, node = self._first, check_valves(self._network).get(name)
         if node is None or first.direction < 0 or first.rise > max(SLAM_RISE, 1.5 * first.gauge.interval):
             return None
-        if not self.locator.narrow() and self.locator.routes[0].from_node(node) > SLAM_RISE:
+        if not first.clear or (
+            not self.locator.narrow() and self.locator.routes[0].from_node(node) > SLAM_RISE
+        ):
             return None
         return Suspect(name, kinds.SLAM, f'It began with a jump at the check valve of "{name}".')
 
@@ -218,6 +256,8 @@ class Inquiry:
         doubtful = Suspect(name, UNKNOWN, f'It could be "{name}" slowing or stopping.')
         if trip is None:
             return doubtful
+        if trip.size < TRIP_SIZE[0] and self._echo:
+            return None
         if trip.size < SMALL and any(front.sharp for front in self._fronts):
             return None if powered else doubtful
         after = first.gauge.settled()

@@ -52,7 +52,8 @@ def _cause(site: Site, capture: Capture, gauges: list[Gauge], fronts: list[Front
     settings = settings_of(site, capture, reach)
     inquiry = Inquiry(site, site.network, fronts, gauges, settings) if site.network and fronts else None
     # The foot of a gentle wave is uncertain, most of all on a line that still rings.
-    evident = [front.arrival + (0.0 if front.sharp and front.clear else WINDOW) for front in fronts[:1]]
+    firsts = fronts[:1] if fronts and fronts[0].clear else fronts
+    evident = [front.arrival + (0.0 if front.sharp and front.clear else WINDOW) for front in firsts]
     commands = commands_of(settings, reach, max(evident, default=0.0))
     if sum(front.sharp and front.clear for front in fronts) > 1:
         commands = [command for command in commands if not _bystander(site, command, inquiry)]
@@ -88,9 +89,14 @@ def _commanded(site: Site, commands: list[Command], fronts: list[Front]) -> Diag
     kind, at = command.kind, command.setting.at
     if command.setting.signal == "power" and kind == kinds.PUMP_TRIP and site.network and fronts and at:
         pump = site.network.devices[at]
-        # With no inertia the model's trip is instant, and every real one would look like a ramp.
-        if command.setting.witness and isinstance(pump, Pump) and pump.inertia:
-            trip = rehearse_trip(site, site.network, at, fronts[0])
+        first, contact = fronts[0], site.sensors.get(command.setting.witness or "")
+        powered = command.onset - (contact.delay if contact else 0.0) - first.reached
+        if first.clear and powered > command.setting.slack + max(LATENCY / 2, 3 * first.error):
+            kind = kinds.PUMP_STOP
+            evidence.append(f"The wave began {powered:.1f} s before that, so it ramped down.")
+        elif command.setting.witness and isinstance(pump, Pump) and pump.inertia:
+            # With no inertia the model's trip is instant, and every real one would look like a ramp.
+            trip = rehearse_trip(site, site.network, at, first)
             if trip and trip.slowness >= RAMPED:
                 kind = kinds.PUMP_STOP
                 evidence.append(

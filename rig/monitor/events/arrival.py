@@ -44,6 +44,14 @@ def first_arrival(
     if not len(at_rest):
         return None  # it came before the first sample
     foot = int(at_rest[-1])
+    if _is_ringing(offsets[:foot], noise, least):
+        # The slope of old ringing says nothing of this front, which cannot be followed down into it.
+        risen = foot + int(np.argmax(rise[foot:] > bar))
+        return (
+            int(times[foot] + times[foot + 1]) // 2,
+            int(times[risen] - times[foot]) / SECOND / 2,
+            direction,
+        )
     # A slow front in noise dips back often, so it is fitted from where it last touched the baseline.
     touched = np.flatnonzero(rise[:seen] <= rounding)
     if len(touched) and seen - touched[-1] > _SLOW_FRONT:
@@ -51,6 +59,11 @@ def first_arrival(
     seconds = (times[foot : len(rise)] - times[foot]) / SECOND
     after, error = _foot_of_front(seconds, rise[foot:], seen - foot, noise, bar)
     return max(int(times[foot]) + round(after * SECOND), int(times[0])), error, direction
+
+
+def _is_ringing(quiet: Values, noise: float, least: float) -> bool:
+    """Whether the noise is mostly slow swings, large enough to be surges themselves."""
+    return len(quiet) > _SLOW_FRONT and noise > max(least, 4 * float(np.median(np.abs(np.diff(quiet)))))
 
 
 def _faint_arrival(
@@ -76,12 +89,16 @@ def _foot_of_front(seconds: Values, rise: Values, seen: int, noise: float, bar: 
     between_samples = step / 2, step * _UNIFORM
     # As far again as it took to stand out, so that the fit stays on the front.
     last = max(2 * seen, 2)
+    # Noise can make a slow front stand out all at once. Its further climb shows that it was no leap.
+    climb = rise[: seen + 2 * _SLOW_FRONT]
+    climbed = int(np.argmax(climb > min(3 * bar, 0.7 * float(climb.max()) - 2 * noise)))
+    last = max(last, climbed)
     if (high := np.flatnonzero(rise[: last + 1] > 3 * bar)).size:
         last = max(int(high[0]), 2)
     x, y = seconds[1 : last + 1], rise[1 : last + 1]
     spread = float(np.sum((x - x.mean()) ** 2))
     slope = float(np.sum((x - x.mean()) * y)) / spread
-    if seen == 1 and slope * step < 0.7 * rise[1] - 2 * noise:
+    if seen == 1 and climbed <= 2 and slope * step < 0.7 * rise[1] - 2 * noise:
         return between_samples  # a front sharper than the sampling
     if slope <= 2 * noise / math.sqrt(spread):
         return step / 2, max(float(seconds[seen]) / 2, step * _UNIFORM)

@@ -68,6 +68,22 @@ class History:
         scatter = float(np.median(np.abs(np.diff(values, 2)))) if half > 1 else 0.0
         return bool(abs(values[half:].mean() - values[:half].mean()) > max(least, 4 * scatter / half**0.5))
 
+    def samples(self, begin: int, end: int) -> Trace | None:
+        """The sound readings alone, with the first as their baseline."""
+        first, stop = max(self._samples.after(begin) - 1, self._samples.first), self._samples.after(end)
+        if first >= stop:
+            return None
+        times, values, quality = (
+            self._samples.copy(part, first, stop) for part in ("times", "values", "flags")
+        )
+        usable = np.isfinite(values) & (quality & UNUSABLE == 0)
+        if not usable.any():
+            return None
+        times, values, quality = times[usable], values[usable], quality[usable]
+        return Trace(
+            self._unit, times, values, quality, np.broadcast_to(np.nan, len(times)), values[0], np.nan
+        )
+
     def trace(self, begin: int, noticed: int, end: int, quiet_share: float) -> Trace | None:
         """The baseline comes from the first `quiet_share` of the lead-in, `begin` to `noticed`."""
         first, stop = self._samples.after(begin), self._samples.after(end)

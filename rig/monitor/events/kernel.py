@@ -149,6 +149,8 @@ def _scan(
             state.low[0] = state.high[0] = median
             state.low[1] = state.high[1] = quick
         else:
+            if state.learnt < WARM_UP:  # the median may by chance not have moved yet
+                sharp = max(sharp, min(change, least) / 3)
             if state.learnt * tuning.middle > 2:  # or the foot of a gentle surge would raise its own bar
                 sharp = min(sharp, 4 * state.noise[0] + least / 50)
                 smooth = min(smooth, 4 * state.noise[1] + least / 50)

@@ -101,11 +101,31 @@ class Origin:
 
 
 @dataclass(frozen=True, slots=True)
+class Sighting:
+    """A burst that was found in the ringing of an earlier surge."""
+
+    sensor: str  # that saw it first
+    arrivals: Mapping[str, tuple[int, float]]  # by sensor, each with its error in seconds
+    level: float  # at that sensor just before, and what the burst took it to
+    lowest: float
+    evidence: tuple[str, ...]
+    source: Origin
+
+    @property
+    def time(self) -> int:
+        return self.arrivals[self.sensor][0]
+
+
+@dataclass(frozen=True, slots=True)
 class EventStart:
-    """Given as soon as a surge is seen. The `Event` with this `id` follows once the line is calm."""
+    """Given as soon as a surge is seen. The `Event` with this `id` follows once the line is calm.
+
+    It is given again, with `burst`, if the surge proves to be a burst in old ringing.
+    """
 
     id: int  # the time of the first sample that stood out
     sensor: str
+    burst: Sighting | None = None
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -10,10 +10,12 @@ from dataclasses import dataclass
 
 from firmware_interface.samples import SECOND, Block
 from rig.monitor.diagnosis import diagnose
+from rig.monitor.diagnosis.kinds import BURST, Diagnosis
 from rig.monitor.events.detector import SLOW, Detector, Disturbance
 from rig.monitor.events.features import measure
 from rig.monitor.events.history import History
-from rig.monitor.events.model import Capture, Event, EventStart
+from rig.monitor.events.lookout import FOR_EVER, Lookout, with_arrivals
+from rig.monitor.events.model import Capture, Event, EventStart, Sighting
 from rig.monitor.events.pages import SharedTimes
 from rig.monitor.results import Prediction, Result
 from rig.monitor.series import NEVER
@@ -31,7 +33,6 @@ SHORTEST_LEAD = 3 * SECOND
 PATIENCE = 60 * SECOND
 SLOWEST_INTERVAL = 2.0  # s; a slower sensor cannot follow a surge
 _WATER = 9789.0  # N/m3
-_FOR_EVER = 2**62
 
 
 def events_stage(setup: Setup) -> "Events | None":
@@ -50,6 +51,7 @@ class _Open:
     gradual: bool
     members: list[tuple[History, Disturbance]]
     held: int = NEVER  # open until then, by a valve or pump that is moving
+    burst: Sighting | None = None
 
 
 class Events:
@@ -74,6 +76,7 @@ class Events:
             for sensor in sensors
             if sensor.measures in ("position", "speed") and (sensor.probe or sensor.drives)
         ]
+        self._lookout = Lookout(site, intervals, self._histories, affordable // 2)
         self._still_ringing: list[tuple[History, Disturbance]] = []  # of an event that the next broke into
         self._open: _Open | None = None
         self._ended = NEVER  # the last event
@@ -88,7 +91,7 @@ class Events:
         if isinstance(item, Prediction):
             if item.sensor in self._histories:
                 self._histories[item.sensor].add_prediction(item.times, item.predicted)
-            return self._advance() if self._open else []
+            return self._advance() if self._open or self._lookout.due < FOR_EVER else []
         if not isinstance(item, Block) or not len(item):
             return []
         increasing = bool((item.times[1:] > item.times[:-1]).all())
@@ -101,7 +104,7 @@ class Events:
         return self._advance()
 
     def finish(self) -> list[Result]:
-        self._overdue = _FOR_EVER
+        self._overdue = FOR_EVER
         return self._advance()
 
     def _history(self, sensor: Sensor, interval: float, timing: Timing) -> History:
@@ -118,18 +121,38 @@ class Events:
     def _advance(self) -> list[Result]:
         results: list[Result] = []
         seen = max(min(history.newest for history in self._watched.values()), self._overdue)
+        delivered = max(min(history.complete_until for history in self._histories.values()), self._overdue)
         while True:
-            if self._open is None and (start := self._begin(seen)):
+            due = self._lookout.due  # nothing later is decided before that search
+            if self._open is None and (start := self._begin(min(seen, due))):
                 results.append(start)
-            if self._open is None or not (event := self._close(self._open, seen)):
+            elif self._open and (event := self._close(self._open, min(seen, due), min(delivered, due))):
+                results.append(event)
+            elif delivered <= due:
                 break
-            results.append(event)
-            self._open = None
+            elif burst := self._lookout.look():
+                results += self._break_in(burst)
         if not self._tidied <= seen < self._tidied + SECOND:
             self._tidied = seen
+            needed = self._open.begin if self._open else min(seen, self._lookout.due) - self._gradual_lead
             for history in self._histories.values():
-                history.forget_before(self._open.begin if self._open else seen - self._gradual_lead)
+                history.forget_before(min(needed, self._lookout.needs(seen)))
         return results
+
+    def _break_in(self, burst: Sighting) -> list[Result]:
+        """Makes an event of a burst that was found in the ringing, unless the detector has begun one."""
+        event, time = self._open, burst.time
+        if event and event.id > time - self._lookout.reach:
+            event.burst = burst
+            return [EventStart(event.id, burst.sensor, burst)]
+        results: list[Result] = []
+        members = event.members if event else []
+        if event:
+            results.append(self._describe(event, time - self._lookout.reach // 2, complete=False))
+        held = max(time + self._calm, self._lookout.due)
+        self._open = _Open(time, time - min(self._lead, self._lookout.past), False, members, held, burst)
+        self._lookout.began(time)
+        return [*results, EventStart(time, burst.sensor, burst)]
 
     def _next(self, until: int) -> tuple[str, deque[Disturbance]] | None:
         """The sensor and queue of the earliest disturbance that is in no event yet and began by `until`."""
@@ -146,16 +169,16 @@ class Events:
             begin = max(disturbance.began - lead, self._ended - self._calm)
             members, self._still_ringing = [(self._watched[name], disturbance), *self._still_ringing], []
             self._open = _Open(disturbance.began, begin, disturbance.gradual, members)
+            self._lookout.began(disturbance.began)
             return EventStart(disturbance.began, name)
         return None
 
-    def _close(self, event: _Open, seen: int) -> Event | None:
+    def _close(self, event: _Open, seen: int, delivered: int) -> Event | None:
         limit, calm = event.id + self._longest, self._calm
-        delivered = max(min(history.complete_until for history in self._histories.values()), self._overdue)
         while True:
             # A sensor that falls silent in a surge never reports its end.
             ends = (history.newest if each.ended is None else each.ended for history, each in event.members)
-            end = min(max(*ends, event.held), limit)
+            end = min(max([*ends, event.held]), limit)
             if joining := self._next(min(end, seen)):
                 name, queue = joining
                 began = queue[0].began
@@ -164,7 +187,7 @@ class Events:
                         return None
                     if not self._driven(began - calm):
                         self._still_ringing = [
-                            (h, d) for h, d in event.members if (d.ended or _FOR_EVER) > began
+                            (h, d) for h, d in event.members if (d.ended or FOR_EVER) > began
                         ]
                         return self._describe(event, began - calm // 2, complete=False)
                 event.members.append((self._watched[name], queue.popleft()))
@@ -188,12 +211,14 @@ class Events:
             if trace := history.trace(event.begin, event.id, end, quiet_share):
                 traces[name] = trace
             # All that the next lead-in can need. A long event would otherwise be held twice.
-            history.forget_before(end - min(self._calm, self._gradual_lead))
+            history.forget_before(min(end - min(self._calm, self._gradual_lead), self._lookout.needs(end)))
         arrivals = (trace.arrival for trace in traces.values() if trace.arrival is not None)
-        return Capture(min(arrivals, default=event.id), end, traces, complete)
+        capture = Capture(min(arrivals, default=event.id), end, traces, complete)
+        return with_arrivals(capture, event.burst) if event.burst else capture
 
     def _describe(self, event: _Open, end: int, *, complete: bool) -> Event:
-        self._ended = end
+        self._open, self._ended = None, end
+        self._lookout.ended(end)
         capture = self._capture(event, end, complete)
         features = {
             name: found
@@ -201,7 +226,8 @@ class Events:
             if self._histories[name].metre is not None
             and (found := measure(trace, withheld=self._site.sensors[name].role == "compare"))
         }
-        diagnosis = diagnose(self._site, capture)
+        burst = event.burst
+        diagnosis = Diagnosis(BURST, burst.evidence, burst.source) if burst else diagnose(self._site, capture)
         return Event(
             id=event.id,
             start=capture.start,
