@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from rig.monitor.events.model import Event, EventStart
 from rig.monitor.records import Record, Remember
 from rig.monitor.trends.model import Trend
-from rig.monitor.twin.reports import History, Trust
+from rig.monitor.twin.reports import History, Trust, WaveSpeed
 from rig.site.policy import Priority
 
 AlarmKey = tuple[str, str, int]
@@ -53,4 +53,4 @@ class Prediction:
         return self.measured - self.predicted
 
 
-Result = Prediction | Alarm | History | Trust | Remember | Record | Event | EventStart | Trend
+Result = Prediction | Alarm | History | Trust | WaveSpeed | Remember | Record | Event | EventStart | Trend

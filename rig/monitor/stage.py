@@ -18,6 +18,7 @@ class Setup:
     timing: Timing
     dated: bool
     memory: Memory
+    learns: bool = True  # False keeps the site's wave speeds, for judging the site file itself
 
 
 class Stage(Protocol):

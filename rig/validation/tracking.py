@@ -36,7 +36,7 @@ def run_model(site: Site, trial: Trial, at: Mapping[str, Values]) -> Modelled:
         for name, each in trial.sensors.items()
     }
     with model_errors(site):
-        twin = make_twin(Setup(site, intervals, Timing(site, intervals), trial.dated, {}))
+        twin = make_twin(Setup(site, intervals, Timing(site, intervals), trial.dated, {}, learns=False))
     assert twin is not None
     found: dict[str, list[Prediction]] = defaultdict(list)
     for block in (*_blocks(trial, stamps), None):

@@ -216,3 +216,9 @@ class Tracked(Drive):
 
     def _has_moved(self, values: Values, moves: Values) -> NDArray[np.bool]:
         return np.ones(len(values), bool)
+
+
+def has_jumped(inputs: Values, anchor: Values) -> NDArray[np.bool]:
+    """At each step, whether any of the drives is away from its `anchor`."""
+    away = np.abs(inputs - anchor[:, None]) > JUMP * np.maximum(np.abs(anchor[:, None]), 0.1)
+    return np.asarray(away.any(axis=0))

@@ -58,6 +58,7 @@ class Outputs:
         self._output_step = setup.site.output_step
         self._virtual_samples, self._start = Ticks(0, 1.0), NEVER
         self.trace = Series(len(self._traced_rows))
+        self._held: Series | None = None  # steps that the trace has yet to get
         self.until = NEVER
 
     def begin(self, origin: int, start: int, time_step: float) -> None:
@@ -67,13 +68,28 @@ class Outputs:
         """Blanks, in `outputs` itself, what the twin cannot know."""
         if self._blind_rows:
             outputs[self._blind_rows] = np.nan
-        self.trace.append(steps, outputs[self._traced_rows], flags)
+        (self.trace if self._held is None else self._held).append(steps, outputs[self._traced_rows], flags)
         self.until = int(steps[-1])
         if self._virtual:
             times = self._virtual_samples.upcoming(min(self.until, newest))
             self._virtual_samples.passed += len(times)
             for comparison in self._virtual:
                 comparison.samples.append(times[times.searchsorted(self._start) :], np.nan, 0)
+
+    def hold(self) -> None:
+        """No prediction is given for the steps that follow, until `release`."""
+        if self._held is None:
+            self._held = Series(len(self._traced_rows))
+
+    def release(self, better: Values | None = None) -> None:
+        """The last steps of `better` outputs stand in for the held ones."""
+        held, self._held = self._held, None
+        if not held:
+            return
+        values = held.values
+        if better is not None:
+            values = np.where(np.isnan(values), np.nan, better[self._traced_rows, -len(held) :])
+        self.trace.append(held.times, values, held.flags)
 
     def leave_blank_until(self, time: int) -> None:
         if time > self.until:

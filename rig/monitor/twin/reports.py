@@ -20,6 +20,17 @@ class Trust:
         return Record("trust", self.time, str(self.time), {"reasons": list(self.reasons)})
 
 
+@dataclass(frozen=True, slots=True)
+class WaveSpeed:
+    """From `time` on the twin runs with the site's wave speeds times `factor`."""
+
+    time: int
+    factor: float
+
+    def as_record(self) -> Record:
+        return Record("wave-speed", self.time, str(self.time), {"factor": self.factor})
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class History:
     """About a second of the model's own steps, at a few points along each pipe. No step is given twice."""

@@ -14,7 +14,7 @@ import numpy as np
 import solver
 from firmware_interface.samples import SECOND, Quality
 from rig.monitor.series import NEVER, Times, Values
-from rig.monitor.twin.drives import JUMP, Doubt
+from rig.monitor.twin.drives import Doubt, has_jumped
 from rig.monitor.twin.layout import FIRM, Layout
 from rig.monitor.twin.model import Model, Ticks, advance
 from rig.monitor.twin.shadows import Shadows
@@ -44,8 +44,8 @@ class Run:
         tracked, step = layout.tracked, simulations[0].time_step
         self._candidates = [_Candidate(each, each.read()[: len(tracked)]) for each in simulations]
         self.steps = Ticks(origin, step)
-        self._window = min(max(round(WINDOW / step), 1), MOST_IN_A_WINDOW)
-        self._period = max(round(layout.period / step), 1)
+        self.window = min(max(round(WINDOW / step), 1), MOST_IN_A_WINDOW)
+        self._period = max(round(layout.period / model.speed_factor / step), 1)
         self._proof = max(round(min(LONGEST_PROOF, layout.period / 8) / step), 1)
         self._settled = max(round(settle / SECOND / step), self._proof + self._period + 1)
         self._settle = settle
@@ -76,11 +76,11 @@ class Run:
         """The most steps that the next `advance` may take."""
         marks = (self._proof, self._settled - self._period, self._settled, self._trusted_from)
         ahead = (mark - self._taken for mark in marks if mark > self._taken)
-        return min((self._window - self._taken % self._window, *ahead))
+        return min((self.window - self._taken % self.window, *ahead))
 
     @property
     def ends_a_window(self) -> bool:
-        return self._taken % self._window == 0
+        return self._taken % self.window == 0
 
     def advance(
         self, steps: Times, inputs: Values, measured: Values, *, drives_hold: bool
@@ -112,9 +112,7 @@ class Run:
 
     def _release_slow(self, steps: Times, inputs: Values, measured: Values) -> Values:
         """A sensor too slow to show a surge would flatten the model's, so it is followed only in calm."""
-        anchor = self._anchor[:, None]
-        moving = (np.abs(inputs - anchor) > JUMP * np.maximum(np.abs(anchor), 0.1)).any(axis=0)
-        moving |= np.isnan(measured[self._slow]).any(axis=0)
+        moving = has_jumped(inputs, self._anchor) | np.isnan(measured[self._slow]).any(axis=0)
         until = np.maximum.accumulate(np.where(moving, steps + self._settle, self._released_until))
         self._released_until = int(until[-1])
         return np.where(self._slow[:, None] & (steps <= until), np.nan, measured)

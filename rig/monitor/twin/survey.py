@@ -42,8 +42,8 @@ class Survey:
         simulation.reset_envelope()
         warnings = warning_times(simulation, int(times[-1]), self._layout.blind.devices)
         for pipe, envelope in envelopes.items():
-            low, high = self._extremes.get(pipe, (envelope.min_head, envelope.max_head))
-            self._extremes[pipe] = np.minimum(low, envelope.min_head), np.maximum(high, envelope.max_head)
+            low, high = self._extremes_at(pipe, envelope.distance)
+            self._extremes[pipe] = np.fmin(low, envelope.min_head), np.fmax(high, envelope.max_head)
         if self._inferred is None:
             return [history]
         if not self._trusted:
@@ -68,11 +68,20 @@ class Survey:
             }
         simulation.restore(snapshot)
 
+    def _extremes_at(self, pipe: str, distance: Values) -> tuple[Values, Values]:
+        """A new wave speed moves the grid. A point then gets the worse of the old ones either side."""
+        low, high = self._extremes.get(pipe) or (np.full(len(distance), np.nan),) * 2
+        if len(low) == len(distance):
+            return low, high
+        among = np.linspace(0, len(low) - 1, len(distance))
+        before, after = np.floor(among).astype(int), np.ceil(among).astype(int)
+        return np.minimum(low[before], low[after]), np.maximum(high[before], high[after])
+
     def _profile(self, pipe: str, now: solver.Envelope, time: int) -> Profile:
         count = len(now.distance)
         places = np.linspace(0, count - 1, min(count, MOST_PLACES)).round().astype(int)
         hidden = np.where(self._layout.blind_along(pipe, now.distance), np.nan, 0.0)
-        low, high = self._extremes.get(pipe, (np.nan, np.nan))
+        low, high = self._extremes_at(pipe, now.distance)
         return Profile(
             time=time,
             trusted=self._trusted,

@@ -12,6 +12,7 @@ bounded: a channel that falls `MOST_WAITING` samples behind another is no longer
 import logging
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,9 +26,10 @@ from rig.monitor.twin.drives import Doubt, Pacer
 from rig.monitor.twin.inferred import Inferred
 from rig.monitor.twin.inputs import Inputs, Stretch
 from rig.monitor.twin.layout import Layout
+from rig.monitor.twin.learning import Learner
 from rig.monitor.twin.model import Model
 from rig.monitor.twin.outputs import Outputs
-from rig.monitor.twin.reports import Profile, Trust
+from rig.monitor.twin.reports import Profile, Trust, WaveSpeed
 from rig.monitor.twin.run import Run
 from rig.monitor.twin.survey import Survey
 
@@ -37,7 +39,9 @@ MOST_STEPS = 2**14  # whose inputs are worked out at once
 MOST_LEAD_IN = 2**20  # steps from a schedule's zero to a recording's first sample
 FIRST_RETRY = SECOND
 SLOWEST_RETRY = 60 * SECOND
+NOTABLE_CHANGE = 0.05  # of the wave speed
 
+OTHER_SPEED = "Waves travel at %.0f %% of the site file's speed. The twin follows; calibrate the site file."
 RESTARTED = Doubt(Quality.UNTRUSTED, "it has just started again, from a steady state")
 
 log = logging.getLogger(__name__)
@@ -60,8 +64,11 @@ class Twin:
         self._outputs = Outputs(setup, layout)
         inputs = [sensor.drives for sensor in layout.drives if sensor.drives]
         tracks = [solver.Track(s.probe, layout.first_firmness[s.name]) for s in layout.tracked if s.probe]
-        self._model = Model(layout.network, site.settings, self._outputs.probes, inputs, tracks, setup.dated)
-        self._time_step = self._model.start(0, None).time_step  # compiles the kernel before data flow
+        model = Model(layout.network, site.settings, self._outputs.probes, inputs, tracks, setup.dated)
+        self._time_step = model.start(0, None).time_step  # compiles the kernel before data flow
+        model = replace(model, settings=replace(site.settings, time_step=self._time_step))
+        self._learner = Learner(model, layout, self._time_step, self._settle, learns=setup.learns)
+        self._dated = setup.dated
         self._is_fed = bool(inputs or tracks)
         # With no input and no schedule the model stands still, and tells nothing of the line.
         infers = self._is_fed or not setup.dated
@@ -110,7 +117,8 @@ class Twin:
     def finish(self) -> list[Result]:
         self._drain()
         self._close_window()
-        results, self._results = self._results, []
+        self._outputs.release()
+        results, self._results = [*self._results, *self._outputs.take()], []
         return results
 
     def _drain(self) -> None:
@@ -147,7 +155,7 @@ class Twin:
             return True
         first = next(self._inputs.stretches(times))
         try:
-            run = Run(self._model, self._layout, origin, first.inputs[:, 0], self._settle)
+            run = Run(self._learner.model, self._layout, origin, first.inputs[:, 0], self._settle)
         except (solver.ModelError, solver.SimulationError) as error:
             self._fail(start, error)
             return True
@@ -162,7 +170,7 @@ class Twin:
     def _origin(self, start: int) -> int:
         """Where the steps count from. A model on schedules alone takes the same steps as `simulate`."""
         step = self._time_step * SECOND
-        if self._is_fed or self._model.dated or self._start_from != NEVER or start > MOST_LEAD_IN * step:
+        if self._is_fed or self._dated or self._start_from != NEVER or start > MOST_LEAD_IN * step:
             return start
         return min(round(math.floor(start / step) * step), start, 0)
 
@@ -174,13 +182,13 @@ class Twin:
         if not alive:
             self._stop(self._outputs.until + 1, "it has stopped, for want of readings")
             return True
-        failed = not all(self._follow(run, stretch) for stretch in self._inputs.stretches(steps[:alive]))
+        failed = not all(map(self._follow, self._inputs.stretches(steps[:alive])))
         return failed or len(steps) == MOST_STEPS or alive < len(steps)
 
-    def _follow(self, run: Run, stretch: Stretch) -> bool:
+    def _follow(self, stretch: Stretch) -> bool:
         """False if the model failed."""
         done = 0
-        while done < len(stretch.steps):
+        while (run := self._run) and done < len(stretch.steps):
             doubted = int(stretch.steps.searchsorted(self._doubted_until, "right"))
             part = slice(done, min(done + run.room, doubted if done < doubted else len(stretch.steps)))
             steps = stretch.steps[part]
@@ -197,9 +205,23 @@ class Twin:
                 self._survey.distrust()
                 self._fail(int(stretch.steps[done]), failure)
                 return False
+            self._learner.hear(stretch, part)
             if run.ends_a_window:
                 self._close_window()
+                self._learn(run)
         return True
+
+    def _learn(self, run: Run) -> None:
+        if successor := self._learner.look(run):
+            self._run = successor.run
+            factor = self._learner.model.speed_factor
+            self._results.append(WaveSpeed(self._outputs.until, factor))
+            if abs(factor - 1) > NOTABLE_CHANGE:
+                log.warning(OTHER_SPEED, 100 * factor)
+        if self._learner.awaits_echo:
+            self._outputs.hold()
+        else:
+            self._outputs.release(successor.outputs if successor else None)
 
     def _note_doubts(self, time: int, doubts: tuple[Doubt, ...]) -> None:
         if time <= self._doubted_until:
@@ -224,6 +246,8 @@ class Twin:
     def _stop(self, start_from: int, reason: str) -> None:
         self._note_doubts(self._outputs.until + 1, (Doubt(Quality.MISSING, reason),))
         self._run, self._start_from = None, start_from
+        self._learner.forget()
+        self._outputs.release()
 
     def _fail(self, time: int, error: Exception) -> None:
         log.warning("The twin failed, and starts again in %d s: %s", self._retry // SECOND, error)
