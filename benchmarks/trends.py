@@ -56,7 +56,7 @@ def pairs(board: Scoreboard) -> None:
     """The standby pump is idle, stops with the duty pump or after it, runs on, or takes over."""
     later = [switched(10.0 + lag) for lag in (0, 4, 8, 12, 18, 26)]
     standbys = [switched(on=False), *later, switched(), switched(18.0, on=False)]
-    flagged, untold, missed, false_alarms, errors = 0, 0, 0, 0, []
+    flagged, untold, missed, false_alarms, errors, sigmas = 0, 0, 0, 0, [], []
     for seed, (volume, standby) in enumerate(product((0.8, 3.0), standbys)):
         site = pair(contacts=seed % 3 == 0, vessel=("station", volume))
         for gas in (0.75, 1.0):
@@ -65,6 +65,7 @@ def pairs(board: Scoreboard) -> None:
             )
             results = observe(site, plant, 200, 20)
             errors += [100 * abs(trend.value / (gas * volume) - 1) for trend in trends(results)]
+            sigmas += [abs(trend.value - gas * volume) / trend.error for trend in trends(results)]
             says_so = any(each["stops"] for each in unchecked(results).values())
             says_so |= any(trend.note for trend in trends(results))
             if gas == 1:
@@ -77,7 +78,11 @@ def pairs(board: Scoreboard) -> None:
         "Two pumps: short vessels passed as sound", missed, 0, f"{flagged} flagged, {untold} cannot tell"
     )
     board.at_most("Two pumps: healthy vessels flagged", false_alarms, 0, f"of {2 * len(standbys)}")
-    board.note("Two pumps: error of the gas volume, worst %", max(errors), f"median {np.median(errors):.1f}")
+    board.note(
+        "Two pumps: error of the gas volume, worst %",
+        max(errors),
+        f"median {np.median(errors):.1f}; at most {max(sigmas):.1f} of its own uncertainty",
+    )
 
 
 def lines(board: Scoreboard) -> None:

@@ -21,6 +21,7 @@ MOST_ROUNDS = 14  # of the fit, each of a run of the solver for each unknown
 FIRST_STEP = 0.3
 REBOUND = 0.6  # of the fall, that must be regained before the swing tells its period
 LEAST_ERROR = 0.02  # for all that the model leaves out
+LEAST_STAGED_ERROR = 0.04  # which also leaves out that the last pump's flow follows the head
 INDEPENDENT_BINS = 12  # a misfit is smooth, so its bins are far from independent
 LOOSE = {"friction": 0.5, "wave_speed": 0.05, "shape": 0.7, "throttle": 0.3}  # of each one's logarithm
 PRIOR_WEIGHT = 0.01
@@ -153,7 +154,7 @@ class SwingFit:
         slopes[: -len(LOOSE)] /= max(misfit, 0.003)
         slopes[-len(LOOSE) :] /= PRIOR_WEIGHT
         variances = np.diag(np.linalg.inv(slopes.T @ slopes + 0.25 * np.eye(len(start))))
-        errors = np.hypot(np.sqrt(variances[:count]), LEAST_ERROR)
+        errors = np.hypot(np.sqrt(variances[:count]), LEAST_STAGED_ERROR if guess.lag else LEAST_ERROR)
         return Fitted(self._levelled(self._trial(guess, fit.x - shift)), misfit, errors)
 
     def _levelled(self, trial: Trial) -> Trial:
