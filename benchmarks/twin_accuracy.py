@@ -5,6 +5,7 @@ Run with `python -m benchmarks.twin_accuracy`. `--hours` shortens the day.
 
 import argparse
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from rig.monitor.monitor import Monitor
 from rig.monitor.results import Alarm
 from tests.support.monitoring import site_from
 from tests.support.plants import OPENING, POWER, SPEED, Plant, moves, switched
-from tests.support.tracking import errors, follow, line, nitrogen_efficiency, station
+from tests.support.tracking import errors, follow, line, nitrogen_efficiency, station, stretched
 
 CLOSURE, TRIP, START = {OPENING: moves(1, (5, 0, 1))}, {POWER: switched(5)}, {POWER: switched(5, on=False)}
 SURGES = {
@@ -26,6 +27,12 @@ SURGES = {
     "station with contact, ramped stop": (station(), {POWER: switched(15), SPEED: moves(1, (5, 0.2, 10))}),
     "station, pressure alone, trip": (station(drive=None), TRIP),
     "station, pressure alone, start": (station(drive=None), START),
+}
+# Beyond the target: friction is a large part of the swing, or the echo comes too late to wait for.
+HARDER = {
+    "5 km station with contact, start": (stretched(station(), 5000 / 1500), START),
+    "5 km station with contact, trip": (stretched(station(), 5000 / 1500), TRIP),
+    "valve line, pressure alone, half closed in 4 s": (line(drive=False), {OPENING: moves(1, (5, 0.5, 4))}),
 }
 DAYS = {
     "valve line": line("compare"),
@@ -61,16 +68,28 @@ def count_mismatches(text, hours):
     return len({alarm.key for alarm in results if isinstance(alarm, Alarm) and alarm.rule == "mismatch"})
 
 
+def worst_of_four(text, script):
+    """In per cent: the RMS error, the peak's, and that of the last wave speed that the twin ran with."""
+    scores = []
+    for speed, friction in product((0.97, 1.03), (0.7, 1.3)):
+        outcome = follow(text, script, wave_speed=speed, friction=friction)
+        _, learnt = [(0, 1.0), *outcome.speeds][-1]
+        scores.append((*errors(outcome), abs(learnt / speed - 1)))
+    return 100 * np.max(scores, axis=0)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hours", type=float, default=24.0)
     hours = parser.parse_args().hours
     board = Scoreboard("Twin accuracy")
     for name, (text, script) in SURGES.items():
-        outcomes = [follow(text, script, wave_speed=a, friction=f) for a in (0.97, 1.03) for f in (0.7, 1.3)]
-        rms, peak = 100 * np.max([errors(outcome) for outcome in outcomes], axis=0)
+        rms, peak, speed = worst_of_four(text, script)
         board.at_most(f"{name}: RMS, % of swing", rms, 2.5, "worst of 4 plants")
-        board.at_most(f"{name}: peak, %", peak, 3)
+        board.at_most(f"{name}: peak, %", peak, 3, f"wave speed out by {speed:.2f} %")
+    for name, (text, script) in HARDER.items():
+        rms, peak, speed = worst_of_four(text, script)
+        board.note(f"{name}: RMS, % of swing", rms, f"peak {peak:.2f} %, wave speed out by {speed:.2f} %")
     if SHARED.exists():
         board.at_least("DLR nitrogen: NSE at the withheld sensor", nitrogen_efficiency(SHARED), 0.88)
     else:

@@ -89,14 +89,14 @@ def check_pipe_rule(site: Site, pipe: str, rule: str, policy: Policy) -> None:
         raise InputError(f"does nothing, as the pipe has no `{key}`. Add one.")
 
 
-def check_sensor_rule(site: Site, sensor: Sensor, rule: str) -> None:
-    """Refuses settings that could have no effect."""
-    if rule not in _SENSOR_RULES:
-        # Such an alarm takes the settings of a sensor that has its subject's name.
-        if not site.network or sensor.name not in {*site.network.pipes, *site.network.devices}:
-            raise InputError(f"is not about a sensor. Set it under [alarms.{rule}].")
-    elif reason := _never_raised(site, sensor, rule):
-        raise InputError(f"does nothing, as {reason}")
+def why_idle(site: Site, sensor: Sensor, rule: str) -> str | None:
+    """Why a sensor's settings for this rule can have no effect, if that is so."""
+    if rule in _SENSOR_RULES:
+        return (reason := _never_raised(site, sensor, rule)) and f"does nothing, as {reason}"
+    # Any other alarm takes the settings of a sensor that has its subject's name.
+    if site.network and sensor.name in {*site.network.pipes, *site.network.devices}:
+        return None
+    return f"is not about a sensor. Set it under [alarms.{rule}]."
 
 
 def _never_raised(site: Site, sensor: Sensor, rule: str) -> str | None:

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from rig.errors import InputError
-from rig.site.alarm_rules import check_pipe_rule, check_sensor_rule, read_rules
+from rig.site.alarm_rules import check_pipe_rule, read_rules, why_idle
 from rig.site.errors import Fault, blame
 from rig.site.fields import Duration, gauge_pressure
 from rig.site.model import Sensor, Site
@@ -34,11 +34,15 @@ def with_alarms(site: Site, document: dict[str, Any], reader: TableReader) -> Si
     rules = {key: value for key, value in written.items() if key in RULES or isinstance(value, dict)}
     table = reader.read(AlarmsTable, {key: written[key] for key in written if key not in rules}, "alarms")
     shared = read_rules(rules, None, reader, "alarms")
+    # A delay that is meant for noisy instruments must not hide a peak in the model.
+    inferred = {rule: replace(policy, on_delay=None) for rule, policy in shared.items()}
     sensors = {
-        name: replace(sensor, policies=_over(sensor.policies, shared))
+        name: replace(
+            sensor, policies=_over(sensor.policies, inferred if sensor.role == "virtual" else shared)
+        )
         for name, sensor in site.sensors.items()
     }
-    pipes = {name: _over(own, shared) for name, own in _of_pipes(site, document, reader).items()}
+    pipes = {name: _over(own, inferred) for name, own in _of_pipes(site, document, reader).items()}
     if not len(reader.problems):  # else a limit may only seem to be missing
         _check_uses(site, shared, reader)
     clear_after = table.clear_after if table else None
@@ -69,8 +73,8 @@ def _of_pipes(site: Site, document: dict[str, Any], reader: TableReader) -> dict
 def _check_uses(site: Site, shared: Mapping[str, Policy], reader: TableReader) -> None:
     for sensor in site.sensors.values():
         for rule in sensor.policies:
-            with reader.problems.at("sensors", sensor.name, "alarms", rule):
-                check_sensor_rule(site, sensor, rule)
+            if reason := why_idle(site, sensor, rule):
+                reader.problems.warn(("sensors", sensor.name, "alarms", rule), reason)
     trends = site.trends
     least = min(trends.wave_speed_fall, trends.gas_loss, trends.gas_gain, trends.closing_time_change)
     if (shared.get("drift", Policy()).deadband or 0.0) >= least:

@@ -1,5 +1,6 @@
 """Telling the user what is wrong with a site file, by line and key."""
 
+import logging
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,6 +23,8 @@ _KEYS_BY_FIELD = {
     "least_pressure": ("least_demand_pressure",),
 }
 
+log = logging.getLogger(__name__)
+
 
 class Problems:
     """Gathers a file's faults, so that one attempt tells of them all."""
@@ -38,6 +41,10 @@ class Problems:
         if len(self) >= MOST_GATHERED:
             raise self.error()
         self._found.append((place, problem))
+
+    def warn(self, place: Place, problem: str) -> None:
+        """For what is odd, but has to keep loading."""
+        log.warning("%s", self._describe(find_line(self._text, place), place, problem))
 
     @contextmanager
     def at(self, *place: str) -> Iterator[None]:

@@ -87,10 +87,10 @@ def test_a_pipe_and_a_virtual_sensor_take_delays_and_a_deadband(keys, expected):
     assert [alarm.extreme for alarm in alarms] == [pytest.approx(7, abs=0.05)] * len(alarms)
 
 
-def test_own_settings_lie_over_the_sites_for_any_block_size():
+def test_own_settings_lie_over_the_sites_whose_on_delay_hides_nothing_inferred():
     text = text_of(
-        'alarms.high = { priority = "critical", deadband = "5 m" }',
-        'alarms.high.on_delay = "0 s"',
+        'alarms.high = { priority = "critical", deadband = "5 m", on_delay = "3 s" }',
+        "",
         '[alarms.high]\non_delay = "3 s"\npriority = "low"',
     )
     whole = inferred(text)
@@ -159,15 +159,26 @@ def test_mismatch_takes_delays_in_whole_windows_and_a_deadband(keys, expected):
         (text_of("alarms.vapour.enabled = false"), "is for a sensor"),
         (text_of("alarms.high.deadband = 1"), "no unit"),
         (text_of("alarms = 1"), "needs settings by rule"),
-        (text_of(sensor='alarms.mismatch.on_delay = "1 s"'), "raises only"),
-        (text_of(sensor='alarms.vapour.on_delay = "1 s"'), "on the pipe"),
-        (GAUGE + 'alarms.low.priority = "low"', "no `low` limit"),
-        (GAUGE + 'alarms.drift.priority = "low"', r"under \[alarms.drift\]"),
-        (GAUGE + 'alarms.mismatch.priority = "low"', "against the twin"),
-        (GAUGE + "alarms.plastic-peak.on_events = 2", "plastic pipe"),
     ],
     ids=lambda value: "" if "\n" in value else value,
 )
 def test_a_setting_that_could_have_no_effect_is_refused(text, complaint):
     with pytest.raises(InputError, match=complaint):
         site_from(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        (text_of(sensor='alarms.mismatch.on_delay = "1 s"'), "raises only"),
+        (text_of(sensor='alarms.vapour.on_delay = "1 s"'), "on the pipe"),
+        (GAUGE + 'alarms.low.priority = "low"', "no `low` limit"),
+        (GAUGE + 'alarms.drift.priority = "low"', "under [alarms.drift]"),
+        (GAUGE + 'alarms.mismatch.priority = "low"', "against the twin"),
+        (GAUGE + "alarms.plastic-peak.on_events = 2", "plastic pipe"),
+    ],
+    ids=lambda value: "" if "\n" in value else value,
+)
+def test_a_sensors_idle_setting_still_loads_and_is_named(text, complaint, caplog):
+    site_from(text)
+    assert complaint in caplog.text and "site.toml, line " in caplog.text

@@ -5,6 +5,7 @@ import pytest
 
 from firmware_interface.samples import SECOND, Quality
 from rig.errors import InputError
+from rig.monitor.twin.layout import Layout
 from tests.support.monitoring import assert_identical, cut, site_from
 from tests.support.plants import OPENING, POWER, SPEED, Plant, moves, switched
 from tests.support.tracking import errors, follow, line, nitrogen_efficiency, run_twin, station
@@ -208,3 +209,10 @@ def test_block_sizes_and_interleaving_change_nothing(seed):
 def test_a_bad_place_to_track_is_refused_on_loading(at, problem):
     with pytest.raises(InputError, match=problem):
         site_from(line("track").replace("main @ 200 m", at))
+
+
+def test_the_points_whose_history_is_kept_include_a_crest_between_the_even_ones():
+    profile = 'friction_factor = 0.02\nprofile = [["610 m", "40 m"], ["900 m", "-3 m"]]'
+    site = site_from(station().replace("friction_factor = 0.02", profile))
+    points = Layout(site, site.network, {"discharge": 0.005}).points
+    assert [distance for _, distance in points] == pytest.approx([*range(0, 1501, 250), 610, 900])

@@ -29,6 +29,11 @@ def station(second=None, **options):
     return with_role(pump_station(**options), "far", second)
 
 
+def stretched(text, factor):
+    """The site with its pipe, and the places along it, that many times as long."""
+    return re.sub(r'(length = "|main @ )(\d+)', lambda found: f"{found[1]}{int(found[2]) * factor:g}", text)
+
+
 def run_twin(site, intervals, blocks, dated=True):
     twin = Monitor(site, intervals, dated).twin
     results = [result for block in blocks for result in twin.take(block)] + twin.finish()

@@ -152,8 +152,16 @@ class Layout:
         longest = sorted(pipes, key=lambda name: -pipes[name].length)[:MOST_POINTS]
         count = min(POINTS_A_PIPE, MOST_POINTS // len(longest))
         shares = np.linspace(0, 1, count) if count > 2 else (np.arange(count) + 0.5) / count
-        along = {name: shares * pipes[name].length for name in longest}
+        # Fatigue is remembered by a point's place in this order, so the even ones stay first.
+        along = {name: np.append(shares * pipes[name].length, self._crest_and_dip(name)) for name in longest}
         return tuple((name, float(d)) for name, at in along.items() for d in at[~self.blind_along(name, at)])
+
+    def _crest_and_dip(self, pipe: str) -> list[float]:
+        """Those that lie between the ends."""
+        distances, elevations = self.network.profile(pipe)
+        corners = (int(elevations.argmax()), int(elevations.argmin()))
+        ends = elevations[[0, -1]]
+        return [float(distances[corner]) for corner in corners if elevations[corner] not in ends]
 
 
 def _expected_errors(network: solver.Network) -> tuple[float, float]:

@@ -11,6 +11,7 @@ import numpy as np
 import solver
 from firmware_interface.samples import SECOND
 from rig.monitor.series import NEVER, Values
+from rig.monitor.twin.drives import has_jumped
 from rig.monitor.twin.inputs import Stretch
 from rig.monitor.twin.layout import Layout
 from rig.monitor.twin.model import Model
@@ -87,8 +88,10 @@ class Learner:
         period, now, front = self._memory.period, len(heard.steps) - 1, self._memory.find_front()
         first, last = (max(front.step, surge.onset) + round(each * period) for each in (FIRST_FIT, LAST_FIT))
         is_over = now > surge.onset + LONGEST_SURGE * period
-        awaited = self.awaits_echo
-        self.awaits_echo = now < first and front.is_sharp and self._waits_left > 0 and not is_over
+        # A burst is sharp too. It teaches nothing, and its alarm should not wait.
+        has_cause = bool(self._layout.unknown or has_jumped(heard.inputs, heard.inputs[:, 0]).any())
+        may_wait, awaited = self._waits_left > 0 and has_cause and not is_over, self.awaits_echo
+        self.awaits_echo = may_wait and front.is_sharp and now < first
         self._waits_left -= awaited and not self.awaits_echo
         factor, due = None, last if now >= last else first
         if now >= due > surge.fitted_until + BETWEEN_FITS * period:
