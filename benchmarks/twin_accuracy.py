@@ -12,6 +12,7 @@ import numpy as np
 from benchmarks.scoreboard import SHARED, Scoreboard
 from rig.monitor.monitor import Monitor
 from rig.monitor.results import Alarm
+from rig.monitor.twin.reports import WaveSpeed
 from tests.support.monitoring import site_from
 from tests.support.plants import OPENING, POWER, SPEED, Plant, moves, switched
 from tests.support.tracking import errors, follow, line, nitrogen_efficiency, station, stretched
@@ -41,6 +42,7 @@ DAYS = {
     "station, pressure alone": station("compare", drive=None),
     "station with speed, forward": station("compare", drive="speed", role="compare"),
 }
+DAY_SPEED = 1.03
 DAY_STEP = 0.02  # s; a coarser grid than the sites' own, to fit five days into the benchmark
 
 
@@ -59,13 +61,21 @@ def normal_day(is_line, hours):
     return {POWER: switched(*times), SPEED: moves(1, *ramps)}
 
 
-def count_mismatches(text, hours):
+def run_a_day(text, hours):
+    """The number of mismatch alarms, and the worst error of any wave speed that was learnt, %."""
     site = site_from(text)
     site = replace(site, settings=replace(site.settings, time_step=DAY_STEP))
-    plant = Plant(site, 2, normal_day("outlet" in text, hours), rate=50.0, drive_rate=10.0)
+    plant = Plant(
+        site, 2, normal_day("outlet" in text, hours), rate=50.0, drive_rate=10.0, wave_speed=DAY_SPEED
+    )
     twin = Monitor(site, plant.intervals).twin
-    results = (result for block in plant.play(hours * 3600, 300.0) for result in twin.take(block))
-    return len({alarm.key for alarm in results if isinstance(alarm, Alarm) and alarm.rule == "mismatch"})
+    mismatches, worst = set(), 0.0
+    for result in (result for block in plant.play(hours * 3600, 300.0) for result in twin.take(block)):
+        if isinstance(result, Alarm) and result.rule == "mismatch":
+            mismatches.add(result.key)
+        elif isinstance(result, WaveSpeed):
+            worst = max(worst, 100 * abs(result.factor / DAY_SPEED - 1))
+    return len(mismatches), worst
 
 
 def worst_of_four(text, script):
@@ -95,7 +105,9 @@ def main():
     else:
         board.skip("DLR nitrogen", "the measurements are not beside this checkout")
     for name, text in DAYS.items():
-        board.at_most(f"{name}: mismatch alarms in {hours:g} h", count_mismatches(text, hours), 0)
+        mismatches, worst = run_a_day(text, hours)
+        detail = f"learnt wave speeds out by at most {worst:.2f} %" if worst else ""
+        board.at_most(f"{name}: mismatch alarms in {hours:g} h", mismatches, 0, detail)
     board.finish()
 
 

@@ -4,6 +4,7 @@ Once a surge's echoes are in, it fits the speed. If that has moved, a new run go
 the new speed, and takes over from the old one.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +17,7 @@ from rig.monitor.twin.inputs import Stretch
 from rig.monitor.twin.layout import Layout
 from rig.monitor.twin.model import Model
 from rig.monitor.twin.run import Run
-from rig.monitor.twin.speed_fit import SpeedFit
+from rig.monitor.twin.speed_fit import Estimate, SpeedFit
 from rig.monitor.twin.surge_memory import SurgeMemory
 
 # In wave periods:
@@ -55,6 +56,7 @@ class Learner:
         fit = SpeedFit(model, layout) if learns and can_hear else None
         self._fit = fit if fit and fit.can_afford(LAST_FIT * layout.period) else None
         self._waits_left = MOST_WAITS if FIRST_FIT * layout.period <= LONGEST_WAIT else 0
+        self._doubt = math.inf  # of the present speed
         self._surge: _Surge | None = None
         self._rests_until, self._rest = NEVER, FIRST_REST
 
@@ -74,17 +76,19 @@ class Learner:
         may_begin = self._surge is None and heard.steps[-1] > self._rests_until
         if may_begin and (onset := self._memory.find_onset()) is not None:
             self._surge = _Surge(onset)
-        factor = self._follow(self._surge, self._fit, heard) if self._surge else None
+        estimate = self._follow(self._surge, self._fit, heard) if self._surge else None
         if self._surge is None:
             self._memory.slide(run.window)
-        if factor is None:
+        if estimate is None:
             return None
-        self._waits_left = 0
-        has_moved = abs(factor / self.model.speed_factor - 1) > LEAST_CHANGE
-        return self._succeed(run, heard, factor) if has_moved else None
+        self._waits_left, change = 0, abs(estimate.factor / self.model.speed_factor - 1)
+        if estimate.doubt > max(self._doubt, change):  # a faint surge does not overrule a clear one
+            return None
+        self._doubt = estimate.doubt
+        return self._succeed(run, heard, estimate.factor) if change > LEAST_CHANGE else None
 
-    def _follow(self, surge: _Surge, fit: SpeedFit, heard: Stretch) -> float | None:
-        """The factor on the site's wave speeds, where a fit is due and tells it."""
+    def _follow(self, surge: _Surge, fit: SpeedFit, heard: Stretch) -> Estimate | None:
+        """Makes a fit where one is due."""
         period, now, front = self._memory.period, len(heard.steps) - 1, self._memory.find_front()
         first, last = (max(front.step, surge.onset) + round(each * period) for each in (FIRST_FIT, LAST_FIT))
         is_over = now > surge.onset + LONGEST_SURGE * period
@@ -93,15 +97,15 @@ class Learner:
         may_wait, awaited = self._waits_left > 0 and has_cause and not is_over, self.awaits_echo
         self.awaits_echo = may_wait and front.is_sharp and now < first
         self._waits_left -= awaited and not self.awaits_echo
-        factor, due = None, last if now >= last else first
+        estimate, due = None, last if now >= last else first
         if now >= due > surge.fitted_until + BETWEEN_FITS * period:
             surge.fitted_until = min(now, last)
-            factor = fit.factor(heard, int(heard.steps[surge.onset]), int(heard.steps[surge.fitted_until]))
-            surge.has_told |= factor is not None
+            estimate = fit.estimate(heard, *heard.steps[[surge.onset, surge.fitted_until]].tolist())
+            surge.has_told |= estimate is not None
         if is_over or (now >= last and surge.has_told):
             self._rest = LONGEST_REST if surge.has_told else min(2 * self._rest, LONGEST_REST)
             self._surge, self._rests_until = None, int(heard.steps[-1]) + self._rest
-        return factor
+        return estimate
 
     def _succeed(self, old: Run, heard: Stretch, factor: float) -> Successor | None:
         model = self._site_model.faster(factor)

@@ -12,6 +12,7 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +25,8 @@ from rig.monitor.twin.inputs import Stretch
 from rig.monitor.twin.layout import IMPOSED, Layout
 from rig.monitor.twin.model import Model
 
-FACTORS: Values = np.power(1.03, np.arange(-15, 12))  # on the site's wave speeds: 0.64 to 1.38
+SPACING = 1.03
+FACTORS: Values = np.power(SPACING, np.arange(-15, 12))  # on the site's wave speeds: 0.64 to 1.38
 FINER = np.array([0.994, 1.0, 1.006])
 TRIAL_REACHES = 200  # about, over the whole network
 WORST_ADJUSTMENT = 0.005  # of a coarser grid's travel times
@@ -36,6 +38,11 @@ TELLING_SHARE = 0.2  # of the most by which neighbours differ; moments with less
 CLEAR_SHARE = 0.15  # of the middling trial's misfit, that the best must be under
 DIP_SHARE, DIP_TRIALS = 0.25, 3  # and of the misfits this many trials either side
 SWITCHED_SHARE = 0.25  # of the flow that must be injected if the equipment is left as it was
+
+
+class Estimate(NamedTuple):
+    factor: float  # on the site's wave speeds
+    doubt: float  # the change of it that would double the misfit
 
 
 class SpeedFit:
@@ -56,8 +63,8 @@ class SpeedFit:
         updates = self._points * seconds / self._step
         return updates <= MOST_UPDATES and len(network.pipes) + len(network.devices) <= MOST_LINKS
 
-    def factor(self, heard: Stretch, onset: int, until: int) -> float | None:
-        """On the site's wave speeds, or None if the time from `onset` to `until` does not tell."""
+    def estimate(self, heard: Stretch, onset: int, until: int) -> Estimate | None:
+        """None if the time from `onset` to `until` does not tell."""
         start = max(onset - round(LEAD * self._period * SECOND), int(heard.steps[0]))
         seconds = np.arange(0, (until - start) / SECOND, self._step)
         if not self.can_afford(seconds[-1]):
@@ -74,13 +81,16 @@ class SpeedFit:
                 shares[~self._has_switched(flows)] = 1.0
             best, state, width = np.unravel_index(shares.argmin(), shares.shape)
             curve = misfits[:, state, width]
-            if shares[best, state, width] > CLEAR_SHARE or not _is_a_dip(curve, int(best)):
+            sides = curve.take([best - DIP_TRIALS, best + DIP_TRIALS], mode="clip").min()
+            if shares[best, state, width] > CLEAR_SHARE or not curve[best] < DIP_SHARE * sides:
                 return None
             near = _lowest(FACTORS[best - 1 : best + 2], curve[best - 1 : best + 2]) * FINER
             finer = self._edges(np.array([self._flows(heard, start, seconds, factor) for factor in near]))
         except (solver.ModelError, solver.SimulationError):
             return None
-        return _lowest(near, (finer**2 * telling)[:, state, width].sum(axis=(-2, -1)))
+        fine = (finer**2 * telling)[:, state, width].sum(axis=(-2, -1))
+        doubt = DIP_TRIALS * (SPACING - 1) * math.sqrt(fine.min() / sides)
+        return Estimate(_lowest(near, fine), doubt)
 
     def _flows(self, heard: Stretch, start: int, seconds: Values, factor: float) -> Values:
         """Those injected, as (states of the equipment, tracks, `seconds`). Its state in the calm is first."""
@@ -147,11 +157,6 @@ def _edge_filters(period: float) -> list[Values]:
 
 def _resample(rows: Values, known: Values, wanted: Values) -> Values:
     return np.array([np.interp(wanted, known, row) for row in rows]).reshape(len(rows), len(wanted))
-
-
-def _is_a_dip(misfits: Values, best: int) -> bool:
-    sides = misfits.take([best - DIP_TRIALS, best + DIP_TRIALS], mode="clip")
-    return bool(misfits[best] < DIP_SHARE * sides.min())
 
 
 def _lowest(factors: Values, misfits: Values) -> float:
