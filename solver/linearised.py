@@ -16,6 +16,7 @@ from solver.nodes import Junction
 from solver.settings import Settings
 from solver.signals import Signals
 from solver.steady import LEAK, SteadyState, solve_steady
+from solver.weighting import turbulent_decay
 
 Complexes = NDArray[np.complex128]
 
@@ -76,9 +77,8 @@ class Linearised:
         self._constant, self._by_s = others[2:]
         self._kept = (rows >= 0) & (columns >= 0)
         self._rows, self._columns = rows[self._kept], columns[self._kept]
-        scales = self._scales = 1 / np.sqrt(
-            weights
-        )  # so that modes of thin and of wide pipes stand out alike
+        # So that modes of thin and of wide pipes stand out alike.
+        scales = self._scales = 1 / np.sqrt(weights)
         self._scale = scales[self._rows] * scales[self._columns]
 
         # No mode is slower than all the mass of its part of the network on all of that part's springs.
@@ -115,8 +115,7 @@ class Linearised:
 
         self._unsteady = settings.friction == "unsteady"
         self._diffusion_time = bore**2 / (4 * fluid.viscosity)
-        turbulent = np.maximum(reynolds, LAMINAR_UP_TO)
-        fade = turbulent ** np.log10(15.29 / turbulent**0.0567) / 12.86
+        fade = turbulent_decay(np.maximum(reynolds, LAMINAR_UP_TO))
         self._fade = np.where(reynolds > LAMINAR_UP_TO, fade, LAMINAR_FADE)
         self._shift = np.where(reynolds > LAMINAR_UP_TO, 0.0, LAMINAR_SHIFT)
 
@@ -204,8 +203,10 @@ def _storage(device: AirVessel | Standpipe, record: Record) -> float:
 
 def _gas_softness(network: Network, steady: SteadyState) -> Floats:
     """Each pipe's mean change in gas volume for a metre of head, over that volume at one atmosphere."""
-    boiling = network.fluid.vapour_head
-    above = {
-        name: max(steady.heads[name] - node.elevation - boiling, 0.1) for name, node in network.nodes.items()
-    }
-    return np.array([-boiling / (above[pipe.start] * above[pipe.end]) for pipe in network.pipes.values()])
+    fluid, means = network.fluid, []
+    for name, pipe in network.pipes.items():
+        distance, elevation = network.profile(name)
+        heads = np.interp(distance, (0, pipe.length), (steady.heads[pipe.start], steady.heads[pipe.end]))
+        gas = np.maximum(heads - elevation - fluid.vapour_head, 0.1)
+        means.append((np.diff(distance) / (gas[:-1] * gas[1:])).sum() / pipe.length)  # of 1 / gas**2
+    return np.asarray(np.array(means) * fluid.atmosphere / fluid.weight)

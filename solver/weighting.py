@@ -22,9 +22,14 @@ def _zielke() -> tuple[Floats, Floats]:
     return zeros**2, np.diff(edges)
 
 
+def turbulent_decay(reynolds: Floats | float) -> Floats:
+    """Vardy and Brown's B, for a smooth wall."""
+    return np.asarray(reynolds ** np.log10(15.29 / reynolds**0.0567) / 12.86)
+
+
 def _vardy_brown(reynolds: float) -> tuple[Floats, Floats]:
     """exp(-B t) / (2 sqrt(pi t)) for a smooth wall, as the integral of exp(-(B + u^2) t) / pi over u."""
-    decay = reynolds ** math.log10(15.29 / reynolds**0.0567) / 12.86
+    decay = float(turbulent_decay(reynolds))
     edges = np.append(0, np.geomspace(0.1, 3e9, 1500))
     return decay + ((edges[:-1] + edges[1:]) / 2) ** 2, np.diff(edges) / math.pi
 

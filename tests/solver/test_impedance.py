@@ -1,6 +1,7 @@
 """Natural frequencies against closed forms, and against the spectrum of a run in time."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from scipy.optimize import brentq
 from solver import (
     AirVessel,
     CheckValve,
+    Fluid,
     Junction,
     ModelError,
     Network,
@@ -175,6 +177,25 @@ def test_creep_gas_and_unsteady_friction_act_as_in_a_run(wall, settings):
     early, late = (turned[start : start + 6000] @ np.hanning(6000) for start in (0, 6000))
     assert math.log(abs(early / late)) / 30 == pytest.approx(mode.decay_rate, rel=0.08)
     assert abs(np.angle(late / early)) / 30 < 0.005 * 2 * math.pi * mode.frequency
+
+
+@pytest.mark.parametrize("vapour_pressure", [2339.0, 70e3, 300e3])
+def test_free_gas_softens_a_hot_or_volatile_liquid_too(vapour_pressure):
+    net = replace(network(pipe("R", "A")), fluid=Fluid(density=1000, vapour_pressure=vapour_pressure))
+    gas_pressure = 50 * 1000 * G + 101_325 - vapour_pressure
+    speed = (1000.0**-2 + 1000 * 1e-3 * 101_325 / gas_pressure**2) ** -0.5  # Wylie and Streeter's mixture
+    found = natural_frequencies(net, Settings(gas_fraction=1e-3), up_to=0.25, count=1)
+    assert [mode.frequency for mode in found.modes] == pytest.approx([speed / 4000], rel=1e-4)
+
+
+def test_free_gas_at_a_summit_is_softer_than_at_the_pipes_ends():
+    net = network(pipe("R", "B", profile=((500, 30),)), B=KNOCK)
+    settings = Settings(time_step=0.005, gas_fraction=1e-3)
+    (mode,) = natural_frequencies(net, settings, up_to=0.25, count=1).modes
+    heads = ring(net, settings, 100)
+    spectrum = np.abs(np.fft.rfft(heads * np.hanning(len(heads)), 16 * len(heads)))
+    hertz = np.fft.rfftfreq(16 * len(heads), 0.005)
+    assert mode.frequency == pytest.approx(hertz[spectrum[hertz < 0.25].argmax()], rel=0.01)
 
 
 def test_a_search_that_runs_out_says_how_far_it_came():
