@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+from collections.abc import Iterable
 from pkgutil import resolve_name
 from typing import NoReturn, Protocol
 
@@ -25,6 +26,14 @@ class Sink(Protocol):
 
     def link(self, source: str, up: bool, detail: str, /) -> None:
         """The link's state. With `up`, any `detail` is a problem that the user must be shown."""
+
+
+def deliver(results: Iterable[Block | Gap], sink: Sink) -> None:
+    for result in results:
+        if isinstance(result, Gap):
+            sink.gap(result)
+        else:
+            sink.samples(result)
 
 
 class SourceOutline(Protocol):

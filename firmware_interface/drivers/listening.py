@@ -5,7 +5,7 @@ from collections.abc import Callable, Coroutine, Iterable
 from typing import Any, NoReturn, Protocol
 
 from firmware_interface.clock import now
-from firmware_interface.driver import Sink
+from firmware_interface.driver import Sink, deliver
 from firmware_interface.errors import LinkError
 from firmware_interface.ports import READ_TIMEOUT, PortReader, socket_address
 from firmware_interface.samples import SECOND, Block, Gap
@@ -47,13 +47,10 @@ async def listen(
                     # Capped, because a stall of this process is not the device's silence.
                     silence += min((arrival - last_read) / SECOND, 2 * READ_TIMEOUT)
                     last_read = arrival
-                for event in decoder.feed(chunks):
+                if results := decoder.feed(chunks):
                     silence = 0.0
                     sink.link(source.name, True, problems())
-                    if isinstance(event, Block):
-                        sink.samples(event)
-                    else:
-                        sink.gap(event)
+                    deliver(results, sink)
                 if silence > reopen_after:
                     raise LinkError(f"{source.port}: {decoder.complaint}")
                 if silence > down_after:

@@ -1,16 +1,14 @@
 """Reads sensors from an MQTT broker, and publishes commands to it."""
 
-from collections.abc import Iterable
 from typing import NoReturn
 
 from firmware_interface.clock import now
-from firmware_interface.driver import Sink
+from firmware_interface.driver import Sink, deliver
 from firmware_interface.errors import LinkError
 from firmware_interface.mqtt.connection import Connection, connect
 from firmware_interface.mqtt.inbox import Inbox
 from firmware_interface.mqtt.payloads import encode
 from firmware_interface.mqtt.topic import Topic
-from firmware_interface.samples import Block, Gap
 from firmware_interface.signals import to_raw
 from firmware_interface.sources.mqtt import MqttSource, by_topic
 
@@ -48,7 +46,7 @@ class MqttDriver:
         except BaseException:
             self._drain(inbox, sink)
             for topic in self._topics.values():
-                _deliver(topic.settle(now()), sink)
+                deliver(topic.settle(now()), sink)
             raise
 
     async def write(self, output: str, value: float, /) -> None:
@@ -81,12 +79,4 @@ class MqttDriver:
             self._topics[name].interrupt("messages came faster than they could be read", dropped[name])
         for message in messages:
             if topic := self._topics.get(message.topic):
-                _deliver(topic.receive(message.payload, message.retained, message.arrival), sink)
-
-
-def _deliver(results: Iterable[Gap | Block], sink: Sink) -> None:
-    for result in results:
-        if isinstance(result, Gap):
-            sink.gap(result)
-        else:
-            sink.samples(result)
+                deliver(topic.receive(message.payload, message.retained, message.arrival), sink)

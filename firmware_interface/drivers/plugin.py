@@ -60,11 +60,8 @@ class _Checked:
             raise PluginError("a block must carry source.name and source.names")
         if (block.values.shape, block.quality.shape, block.times.ndim) != (shape, shape, 1):
             raise PluginError("a block's values and quality must have the shape (channels, samples)")
-        if [array.dtype.name for array in (block.times, block.values, block.quality)] != [
-            "int64",
-            "float64",
-            "uint8",
-        ]:
+        types = [array.dtype.name for array in (block.times, block.values, block.quality)]
+        if types != ["int64", "float64", "uint8"]:
             raise PluginError("a block's times, values and quality must be int64, float64 and uint8")
         if (np.diff(block.times, prepend=self._last) <= 0).any():
             raise PluginError("times must increase")

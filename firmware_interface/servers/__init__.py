@@ -10,9 +10,8 @@ from firmware_interface.samples import Block
 from firmware_interface.sources import PROTOCOLS, Source
 
 Ranges = Mapping[str, tuple[float, float]]  # (lowest, highest) by sensor name, in the sensor's unit
-OnCommand = Callable[
-    [str, float], None
-]  # an output that a client wrote, and its value in the actuator's unit
+# Given an output that a client wrote, and its value in the actuator's unit.
+OnCommand = Callable[[str, float], None]
 WireFault = Literal["cut", "restore", "garbage", "half-frame", "reboot", "late-reply"]
 
 
@@ -33,10 +32,6 @@ class Server(Protocol):
 
         A cut lasts until "restore"; each of the others happens once.
         """
-
-
-def on_free_port(source: Source) -> Source:
-    return source.on_free_port()
 
 
 def make_server(

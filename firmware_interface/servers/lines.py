@@ -11,7 +11,7 @@ from typing import NamedTuple, cast
 
 from firmware_interface.errors import LinkError
 from firmware_interface.ports import MAX_READ, explain
-from firmware_interface.servers.loopback import cannot_listen, loopback_host
+from firmware_interface.servers.loopback import listen, loopback_host, socket_url
 
 MAX_UNSENT = 1 << 20  # bytes for each reader
 
@@ -45,13 +45,9 @@ async def socket_line(
             if not reader.is_closing() and reader.get_write_buffer_size() < MAX_UNSENT:
                 reader.write(data)
 
+    listener = await listen(source, host, port, Reader)
     try:
-        listener = await asyncio.get_running_loop().create_server(Reader, host, port)
-    except OSError as error:
-        raise cannot_listen(source, host, port) from error
-    try:
-        name = f"[{host}]" if ":" in host else host
-        yield Line(f"socket://{name}:{listener.sockets[0].getsockname()[1]}", write)
+        yield Line(socket_url(host, listener.sockets[0].getsockname()[1]), write)
     finally:
         listener.close()
         for reader in readers:

@@ -13,7 +13,7 @@ from firmware_interface.ports import socket_address
 from firmware_interface.samples import Block
 from firmware_interface.servers import OnCommand, Ranges, WireFault
 from firmware_interface.servers.lines import MAX_UNSENT, pty_line
-from firmware_interface.servers.loopback import cannot_listen, loopback_host
+from firmware_interface.servers.loopback import listen, socket_url
 from firmware_interface.servers.modbus_memory import Memory, answer
 from firmware_interface.sources.modbus import ModbusRtuSource, ModbusTcpSource
 
@@ -74,8 +74,7 @@ class _Station:
         if isinstance(source, ModbusTcpSource):
             self.source = replace(source, port=await self._listen(source.host, source.port))
         elif address := socket_address(source.port):
-            host = f"[{address[0]}]" if ":" in address[0] else address[0]
-            self.source = replace(source, port=f"socket://{host}:{await self._listen(*address)}")
+            self.source = replace(source, port=socket_url(address[0], await self._listen(*address)))
         else:
             heard = bytearray()
 
@@ -122,11 +121,7 @@ class _Station:
         return [] if any(server.is_cut for server in servers) else servers
 
     async def _listen(self, host: str, port: int) -> int:
-        host = loopback_host(self.source.name, host)
-        try:
-            listener = await asyncio.get_running_loop().create_server(lambda: _Client(self), host, port)
-        except OSError as error:
-            raise cannot_listen(self.source.name, host, port) from error
+        listener = await listen(self.source.name, host, port, lambda: _Client(self))
         self.resources.push_async_callback(asyncio.sleep, 0)  # sockets close on the loop's next turn
         self.resources.callback(self.hang_up)
         self.resources.callback(listener.close)

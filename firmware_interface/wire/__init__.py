@@ -1,1 +1,1 @@
-"""The framed serial protocol of docs/wire-protocol.md, with no I/O and no clock."""
+"""The serial protocols of docs/wire-protocol.md: frames and text lines. None of it opens a port."""

@@ -9,11 +9,11 @@ from importlib.resources import files
 from pathlib import Path
 
 import solver
-from firmware_interface.servers import on_free_port
 from firmware_interface.sources import Source
 from firmware_interface.sources.serial import SerialSource
 from rig.emulator.devices import Devices, serve_devices
-from rig.emulator.physics import Script, Values
+from rig.emulator.physics import Script
+from rig.monitor.series import Values
 from rig.site.load import parse_site
 from rig.site.model import Site
 
@@ -55,4 +55,4 @@ async def serve_anywhere(site: Site) -> AsyncIterator[Devices]:
 def _moved(source: Source, folder: Path) -> Source:
     if isinstance(source, SerialSource) and sys.platform != "win32":
         return replace(source, port=str(folder / source.name))
-    return on_free_port(source)
+    return source.on_free_port()

@@ -1,41 +1,10 @@
-import asyncio
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 
 import numpy as np
 import pytest
 
-from firmware_interface.driver import acquire, make_driver
 from firmware_interface.samples import Block
-
-
-class Recorder:
-    def __init__(self):
-        self.blocks, self.gaps, self.links = [], [], []
-
-    def samples(self, block):
-        self.blocks.append(block)
-
-    def gap(self, gap):
-        self.gaps.append(gap)
-
-    def link(self, source, up, detail):
-        self.links.append((up, detail))
-
-    @property
-    def latest(self):
-        return self.blocks[-1].values[:, -1].tolist() if self.blocks else None
-
-    @property
-    def down(self):
-        return bool(self.links) and not self.links[-1][0]
-
-    async def until(self, condition, meanwhile=lambda: None):
-        async with asyncio.timeout(60):
-            while True:
-                meanwhile()
-                await asyncio.sleep(0.01)
-                if condition():
-                    return
+from tests.support.drivers import driving
 
 
 @pytest.fixture
@@ -45,14 +14,8 @@ def listening(monkeypatch):
 
     @asynccontextmanager
     async def listen(source):
-        recorder = Recorder()
-        task = asyncio.create_task(acquire(make_driver(source), recorder))
-        try:
-            yield recorder
-        finally:
-            task.cancel()
-            with suppress(asyncio.CancelledError):
-                await task
+        async with driving(source, armed=False) as (_, heard):
+            yield heard
 
     return listen
 

@@ -18,7 +18,7 @@ from firmware_interface.sources.serial import SerialChannel, SerialSource
 from firmware_interface.wire.framing import Parser, encode
 from firmware_interface.wire.messages import Arm, Feed, Reply, Request, Set, Status, pack
 from firmware_interface.wire.outputs import Gatekeeper
-from tests.support.serial_link import driving
+from tests.support.drivers import driving
 from tests.support.waiting import eventually
 
 pytestmark = pytest.mark.skipif(

@@ -1,7 +1,5 @@
-import re
 import tracemalloc
 import zlib
-from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -9,6 +7,7 @@ from hypothesis import strategies as st
 
 from firmware_interface.wire.framing import MAX_DATA, Parser, encode
 from firmware_interface.wire.messages import Channel, Description, Samples, SampleType, Unreadable
+from tests.support.manual import code_blocks, page
 
 DESCRIPTION = Description(7, 1000.0, SampleType.INT16, (Channel("p", "bar", 0.5, 0.0, -2048, 2047),))
 SAMPLES = Samples(7, 100, 100_000, 1000, 2, b"\x7e\x00\xff\xff")
@@ -27,8 +26,7 @@ def framed(body):
 
 
 def test_the_manuals_examples_are_the_format():
-    manual = (Path(__file__).parents[2] / "docs/wire-protocol.md").read_text(encoding="utf-8")
-    examples = [bytes.fromhex(text) for text in re.findall(r"```text\n(7e .*?)```", manual, re.DOTALL)]
+    examples = [bytes.fromhex(text) for text in code_blocks(page("wire-protocol.md"), "text")]
     assert examples == [encode(DESCRIPTION), encode(SAMPLES)]
     assert Parser().feed(b"".join(examples)) == [DESCRIPTION, SAMPLES]
     assert examples[1] == framed(bytes.fromhex("01 02 07000000 64000000 a0860100 e8030000 0200 7e00 ffff"))

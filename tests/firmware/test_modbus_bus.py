@@ -3,7 +3,6 @@
 import asyncio
 import shutil
 import struct
-import sys
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import replace
 from typing import get_args
@@ -27,9 +26,8 @@ from firmware_interface.sources.modbus import (
     Register,
     RegisterType,
 )
+from tests.support.drivers import needs_pty
 from tests.support.waiting import free_port
-
-needs_pty = pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 
 
 def at(name, address, scaling=None, **register):

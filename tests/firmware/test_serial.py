@@ -1,7 +1,6 @@
 import asyncio
 import itertools
 import socket
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -9,18 +8,18 @@ import pytest
 
 from firmware_interface.errors import LinkError
 from firmware_interface.ports import socket_address
-from firmware_interface.servers import make_server, on_free_port
+from firmware_interface.servers import make_server
 from firmware_interface.sources.serial import SerialChannel, SerialSource
+from tests.support.drivers import needs_pty
 
 SOURCE = SerialSource(
     name="daq", port="", rate=1000, channels=(SerialChannel(name="p", channel=2, unit="bar"),)
 )
-needs_pty = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no pty")
 
 
 @pytest.fixture(params=["socket", pytest.param("pty", marks=needs_pty)])
 def source(request, tmp_path):
-    return on_free_port(SOURCE) if request.param == "socket" else replace(SOURCE, port=str(tmp_path / "daq"))
+    return SOURCE.on_free_port() if request.param == "socket" else replace(SOURCE, port=str(tmp_path / "daq"))
 
 
 @pytest.fixture
@@ -119,7 +118,7 @@ async def test_only_a_dead_emulators_link_is_ever_replaced(tmp_path):
 
 async def test_a_real_ports_name_and_a_busy_port_are_refused(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    async with make_server(on_free_port(SOURCE)) as busy:
+    async with make_server(SOURCE.on_free_port()) as busy:
         for port, told in [("COM3", "socket://"), (busy.source.port, "in use"), ("socket://", "form")]:
             with pytest.raises(LinkError, match=told):
                 async with make_server(replace(SOURCE, port=port)):

@@ -9,8 +9,8 @@ from firmware_interface.servers import make_server
 from firmware_interface.servers.framed_serial import SerialServer
 from firmware_interface.signals import Scaling, Signal
 from firmware_interface.sources.serial import SerialChannel, SerialSource
-from tests.support.serial_link import driving, publishing, running
-from tests.support.waiting import eventually
+from tests.support.drivers import driving, publishing
+from tests.support.waiting import eventually, running
 
 VALVE = SerialChannel(name="valve", channel=0, unit="%", signal=Signal(Scaling(0.25)), safe=5)
 SOURCE = SerialSource(

@@ -11,9 +11,9 @@ from firmware_interface.servers import make_server
 from firmware_interface.sources.serial import SerialChannel, TextSource, TimeColumn
 from firmware_interface.wire.text_lines import LineParser, LineSplitter
 from firmware_interface.wire.text_receiver import TextReceiver
-from tests.support.serial_link import driving, publishing, running
+from tests.support.drivers import driving, publishing
 from tests.support.site_text import refusal, site_of
-from tests.support.waiting import eventually
+from tests.support.waiting import eventually, running
 
 MS = 1_000_000
 quick = settings(max_examples=50, deadline=None, derandomize=True)

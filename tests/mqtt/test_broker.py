@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-from contextlib import asynccontextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +9,6 @@ import pytest
 import trustme
 
 from firmware_interface.clock import now
-from firmware_interface.driver import acquire, make_driver
 from firmware_interface.errors import LinkError
 from firmware_interface.mqtt import inbox
 from firmware_interface.mqtt.connection import connect
@@ -18,8 +16,9 @@ from firmware_interface.samples import SECOND, Block
 from firmware_interface.servers import make_server
 from firmware_interface.signals import Scaling, Signal
 from firmware_interface.sources.mqtt import MqttChannel, MqttSource
+from tests.support.drivers import driving
 from tests.support.mosquitto import Mosquitto
-from tests.support.waiting import eventually
+from tests.support.waiting import eventually, running
 
 TENTHS = Signal(Scaling(0.1))
 
@@ -33,43 +32,9 @@ def source_on(broker):
     return MqttSource(name="s", rate=200, broker=broker, channels=channels, outputs=outputs)
 
 
-class Heard:
-    def __init__(self):
-        self.blocks, self.gaps, self.up, self.detail = [], [], False, ""
-
-    def samples(self, block):
-        self.blocks.append(block)
-
-    def gap(self, gap):
-        self.gaps.append(gap)
-
-    def link(self, source, up, detail):
-        self.up, self.detail = up, detail
-
-    def of(self, name, part="values"):
-        return [x for b in self.blocks if b.channels == (name,) for x in getattr(b, part).ravel().tolist()]
-
-    async def more(self):
-        since = now()
-        await eventually(lambda: all(max(self.of(name, "times"), default=0) > since for name in "pq"))
-
-
-@asynccontextmanager
-async def running(work):
-    task = asyncio.create_task(work)
-    try:
-        yield
-    finally:
-        task.cancel()
-        with pytest.raises(asyncio.CancelledError):
-            await task
-
-
-@asynccontextmanager
-async def reading(source, armed=False):
-    heard, driver = Heard(), make_driver(source, armed)
-    async with running(acquire(driver, heard)):
-        yield heard, driver
+async def more(heard):
+    since = now()
+    await eventually(lambda: all(max(heard.of(name, "times"), default=0) > since for name in "pq"))
 
 
 async def keep_publishing(server):
@@ -91,11 +56,11 @@ def mosquitto(tmp_path):
 
 async def test_it_survives_every_fault_and_passes_only_true_values(mosquitto):
     source = source_on(mosquitto.broker)
-    async with reading(source) as (heard, _):
+    async with driving(source, armed=False) as (_, heard):
 
         async def recovers(reason):
             await eventually(lambda: any(reason in gap.reason and gap.lost for gap in heard.gaps), reason)
-            await heard.more()
+            await more(heard)
             heard.gaps.clear()
 
         await eventually(lambda: "no answer from the broker" in heard.detail)
@@ -109,7 +74,7 @@ async def test_it_survives_every_fault_and_passes_only_true_values(mosquitto):
             server.inject("half-frame")
             await recovers("neither a number nor JSON")
             server.inject("garbage")
-            await heard.more()
+            await more(heard)
             server.inject("reboot")
             await eventually(lambda: any("restarted" in gap.reason for gap in heard.gaps))
             heard.gaps.clear()
@@ -124,7 +89,7 @@ async def test_it_survives_every_fault_and_passes_only_true_values(mosquitto):
 async def test_a_retained_message_is_not_a_sample(mosquitto):
     async with connect(mosquitto.start().broker) as device:
         await device.send("rig/p", b"990", retain=True)
-        async with reading(source_on(mosquitto.broker)) as (heard, _):
+        async with driving(source_on(mosquitto.broker), armed=False) as (_, heard):
             await eventually(lambda: heard.up)
             await device.send("rig/p", b"20", retain=True)
             assert await eventually(lambda: heard.of("p")) == [2.0]
@@ -134,7 +99,7 @@ async def test_an_overflow_is_a_gap(mosquitto, monkeypatch):
     monkeypatch.setattr(inbox, "MOST_BYTES", 4)
     async with (
         connect(mosquitto.start().broker) as device,
-        reading(source_on(mosquitto.broker)) as (heard, _),
+        driving(source_on(mosquitto.broker), armed=False) as (_, heard),
     ):
         await eventually(lambda: heard.up)
         for payload in (b"10.00", b"20"):
@@ -145,7 +110,7 @@ async def test_an_overflow_is_a_gap(mosquitto, monkeypatch):
 
 async def test_commands_need_arming_and_a_listener_and_are_never_kept(mosquitto):
     source, commands, seen = source_on(mosquitto.start().broker), [], []
-    async with reading(source, armed=True) as (heard, driver), reading(source) as (other, unarmed):
+    async with driving(source) as (driver, heard), driving(source, armed=False) as (unarmed, other):
         await eventually(lambda: heard.up and other.up)
         with pytest.raises(LinkError, match="no device is listening"):
             await driver.write("valve", 1)

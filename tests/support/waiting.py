@@ -4,6 +4,7 @@ import asyncio
 import inspect
 import socket
 import time
+from contextlib import asynccontextmanager, suppress
 
 PATIENCE = 60.0
 POLL = 0.01
@@ -29,6 +30,18 @@ async def eventually(condition, what="the condition", patience=PATIENCE):
             return result
         assert time.monotonic() < deadline, f"Waited {patience:g} s for {what}"
         await asyncio.sleep(POLL)
+
+
+@asynccontextmanager
+async def running(work):
+    """Runs a coroutine beside the block, and cancels it at the end."""
+    task = asyncio.create_task(work)
+    try:
+        yield
+    finally:
+        task.cancel()
+        with suppress(asyncio.CancelledError):
+            await task
 
 
 def free_port():
