@@ -105,13 +105,10 @@ DISK_OK = "disk_ok"
 BACKLOG = "backlog_points"
 REFUSED = "refused_points"
 
-# Values of STATE
+# Values of STATE. An operator's action goes under the name that the alarm log has for it.
 RAISED = "raised"
 PEAK = "peak"
 CLEARED = "cleared"
-ACKNOWLEDGED = "acknowledged"
-SHELVED = "shelved"
-UNSHELVED = "unshelved"
 
 
 class Shape(NamedTuple):

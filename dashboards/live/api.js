@@ -7,6 +7,8 @@
 //   post("api/alarms/unshelve", {sensor, rule?, by?, note?})
 //   `api/events/${id}.csv` is a link to every sample.
 
+import { unpack } from "../static/plot.js";
+
 const PATIENCE = 15000; // ms
 
 async function call(path, options) {
@@ -32,11 +34,7 @@ export function post(path, body) {
 export async function getEvent(id, from = "", to = "") {
   const event = await get(`api/events/${id}?${new URLSearchParams({ from: from ?? "", to: to ?? "" })}`);
   for (const line of event.traces.flatMap((trace) => [trace.measured, trace.predicted])) {
-    if (line) Object.assign(line, { times: floats(line.times), values: floats(line.values) });
+    if (line) Object.assign(line, { times: unpack(line.times, Float64Array), values: unpack(line.values, Float64Array) });
   }
   return event;
-}
-
-function floats(base64) {
-  return new Float64Array(Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0)).buffer);
 }

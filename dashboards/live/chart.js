@@ -1,7 +1,8 @@
 // One sensor's trend: measured, predicted, its limits and its alarms' extremes.
 
-import { baseLayout, colour, stroke } from "../static/plot.js";
+import { baseLayout, colour } from "../static/plot.js";
 import { clockTime } from "./format.js";
+import { limitLine, traceStrokes } from "./strokes.js";
 
 const TICK_STEPS = [2, 5, 10, 15, 30, 60, 120, 300]; // s
 const EMS_A_TICK = 6.5;
@@ -10,9 +11,10 @@ export function drawChart(chart, sensor, { measured, predicted }, alarms, state)
   const limits = ["high", "low"].filter((rule) => sensor[rule] !== null);
   const shown = alarms.filter((alarm) => alarm.extreme !== null && alarm.extreme_time >= state.start);
   const extremes = { x: shown.map((alarm) => alarm.extreme_time), y: shown.map((alarm) => alarm.extreme) };
+  const strokes = traceStrokes();
   const traces = [
-    ...seriesTraces("measured", measured, stroke("first", "solid", 2)),
-    ...seriesTraces("predicted", predicted, stroke("second", "3px,3px", 2)),
+    ...seriesTraces("measured", measured, strokes.measured),
+    ...seriesTraces("predicted", predicted, strokes.predicted),
     markers("extremes", extremes, { symbol: "diamond-open", size: 12, color: colour("text") }),
   ];
   const levels = [measured, predicted].flatMap((each) => (each ? [each.least, each.greatest] : []));
@@ -57,11 +59,6 @@ function timeAxis({ start, end }, chart) {
   for (let time = Math.ceil(start / step) * step; time < clearOfEdge; time += step) tickvals.push(time);
   const ticktext = tickvals.map(clockTime);
   return { type: "linear", range: [start, end], tickvals, ticktext, tickangle: 0, automargin: false };
-}
-
-function limitLine(level) {
-  const line = { color: colour("danger"), dash: "10px,6px", width: 1.5 };
-  return { type: "line", xref: "paper", x0: 0, x1: 1, y0: level, y1: level, line };
 }
 
 function limitLabel(rule, level) {

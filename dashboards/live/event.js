@@ -1,8 +1,9 @@
 // One event at full rate. Each zoom asks for its range again, so that every sample shows in the end.
 
-import { baseLayout, colour, element, literal, stroke } from "../static/plot.js";
+import { baseLayout, colour, element, literal } from "../static/plot.js";
 import { getEvent } from "./api.js";
 import { kindOf, moment, number, placeOf, setText } from "./format.js";
+import { limitLine, traceStrokes } from "./strokes.js";
 
 const REMS_A_TRACE = 8;
 const NARROWEST = 1e-4; // s
@@ -99,9 +100,8 @@ async function draw(event, range) {
     const sensor = sensors.find(({ name, unit }) => name === trace.name && unit === trace.unit);
     layout[`yaxis${suffix}`] = { ...yaxis, domain: [Math.max(1 - (index + 1) / count, 0), top] };
     layout.annotations.push(caption(trace, sensor, top));
-    layout.shapes.push(...[sensor?.high, sensor?.low].filter(Number.isFinite).map((level) => limit(axis, level)));
-    const styles = { measured: stroke("first", "solid", 2), predicted: stroke("second", "3px,3px", 2) };
-    return Object.entries(styles)
+    layout.shapes.push(...[sensor?.high, sensor?.low].filter(Number.isFinite).map((level) => limitLine(level, axis)));
+    return Object.entries(traceStrokes())
       .filter(([name]) => trace[name])
       .map(([name, line]) => ({
         name,
@@ -123,9 +123,4 @@ function caption({ name, unit, doubtful }, sensor, y) {
   const remarks = [`${name} [${unit}]`, sensor?.role === "track" && "tracked", doubtful && "has doubtful values"];
   const place = { xref: "paper", x: 0, xanchor: "left", yref: "paper", y, yanchor: "bottom" };
   return { text: literal(remarks.filter(Boolean).join(" · ")), ...place, showarrow: false, font: { color: colour("text") } };
-}
-
-function limit(yref, level) {
-  const line = { color: colour("danger"), dash: "10px,6px", width: 1.5 };
-  return { type: "line", xref: "paper", x0: 0, x1: 1, yref, y0: level, y1: level, line };
 }
