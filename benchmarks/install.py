@@ -16,7 +16,7 @@ from pathlib import Path
 
 from benchmarks.scoreboard import Scoreboard
 from rig.cli.main import COMMANDS
-from tests.support.waiting import free_port
+from tests.support.plans import example_texts
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 NOBODY = {"user": 65534, "group": 65534, "extra_groups": []} if os.getuid() == 0 else {}
@@ -106,11 +106,7 @@ def demo_and_replay(board: Scoreboard, user: User, title: str) -> None:
 
 def other_commands(board: Scoreboard, user: User) -> None:
     call("cp", "-r", CHECKOUT / "examples/rig", user.folder)
-    site = user.folder / "rig/site.toml"
-    text = site.read_text(encoding="utf-8")
-    site.write_text(
-        text.replace("7020", str(free_port())).replace("5040", str(free_port())), encoding="utf-8"
-    )
+    (user.folder / "rig/site.toml").write_text(example_texts()[1], encoding="utf-8")  # on free ports
     for name, opening in OPENINGS.items():
         (user.folder / name).write_bytes(opening)
     board.at_most("commands whose --help fails", sum(user.fails(f"{c} --help") for c in COMMANDS), 0)

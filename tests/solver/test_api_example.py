@@ -1,13 +1,10 @@
-import re
-from pathlib import Path
-
 import pytest
 
-PAGE = Path(__file__).parents[2] / "docs" / "python-api.md"
+from tests.support.manual import code_blocks, page
 
 
 def test_the_manuals_example_runs_as_printed():
-    code, *_ = re.findall(r"```python\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL)
+    code, *_ = code_blocks(page("python-api.md"), "python")
     names = {}
     exec(code, names)
     tripped, restarted = names["head"], names["head_with_restart"]

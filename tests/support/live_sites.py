@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from rig.site.load import parse_site
+from tests.support.gravity_main import gravity_main
 from tests.support.waiting import free_port
 
 SOURCES = """
@@ -20,27 +21,14 @@ rate = "50 Hz"
 """
 
 # Frictionless, so theory is exact: 0.5 m/s under 100 m of head, stopped in 50 ms.
-LINE = """
+_MAIN = gravity_main(
+    head="100 m", length="500 m", diameter="300 mm", area="798.05 mm2", friction=0, names=("line", "gate")
+)
+LINE = f"""
 [model]
 time_step = "5 ms"
 
-[nodes]
-tank = { type = "reservoir", head = "100 m" }
-end = {}
-outfall = { type = "reservoir", head = "0 m" }
-
-[pipes.line]
-from = "tank"
-to = "end"
-length = "500 m"
-diameter = "300 mm"
-wave_speed = "1000 m/s"
-friction_factor = 0
-
-[valves.gate]
-from = "end"
-to = "outfall"
-effective_area = "798.05 mm2"
+{_MAIN}
 opening = [["1.5 s", 1.0], ["1.55 s", 0.0]]
 
 [sensors.gauge]
@@ -56,7 +44,7 @@ at = "gate"
 unit = "%"
 role = "drive"
 source = "plc"
-register = { address = 0, type = "float32" }
+register = {{ address = 0, type = "float32" }}
 """
 
 VALVE = """

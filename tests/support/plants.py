@@ -13,6 +13,7 @@ import numpy as np
 
 import solver
 from firmware_interface.samples import SECOND, Block
+from tests.support.gravity_main import gravity_main
 
 OPENING = solver.Input("opening", "outlet")
 SPEED = solver.Input("speed", "pump")
@@ -23,28 +24,15 @@ FAST = ("pressure", "head")
 
 def valve_line(*, role="track", drive=True, wave_speed=1000.0, extra=""):
     """A gravity main of 1,200 m at 1 m/s. `middle` is virtual, and `extra` goes on from [sensors]."""
+    main = gravity_main(
+        head="130 m", length="1200 m", diameter="400 mm", area="0.0025 m2", wave_speed=wave_speed
+    )
     position = 'position = { measures = "position", at = "outlet", unit = "%", role = "drive" }'
     return f"""
 [model]
 time_step = "5 ms"
 
-[nodes]
-tank = {{ type = "reservoir", head = "130 m" }}
-end = {{}}
-outfall = {{ type = "reservoir", head = "0 m" }}
-
-[pipes.main]
-from = "tank"
-to = "end"
-length = "1200 m"
-diameter = "400 mm"
-wave_speed = "{wave_speed} m/s"
-friction_factor = 0.02
-
-[valves.outlet]
-from = "end"
-to = "outfall"
-effective_area = "0.0025 m2"
+{main}
 
 [sensors]
 upper = {{ measures = "pressure", at = "main @ 200 m", unit = "bar", role = "{role}" }}

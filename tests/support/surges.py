@@ -6,6 +6,7 @@ from firmware_interface.samples import SECOND
 from rig.site.load import parse_site
 from rig.validation.trial import Measured, Trial
 from tests.support.plants import OPENING, Plant, moves, valve_line
+from tests.support.trials import save
 
 
 def recorded(site, script, seconds, *, seed=0, noise=0.5, memory=0.0, name="event", **plant):
@@ -40,8 +41,5 @@ def seeded_closure(seed, seconds=30.0, **noise):
 
 def write_csv(trial, path):
     """Its sensors must share their times."""
-    columns = [next(iter(trial.sensors.values())).times, *(each.values for each in trial.sensors.values())]
-    np.savetxt(
-        path, np.transpose(columns), "%.6f", ",", header=",".join(["time", *trial.sensors]), comments=""
-    )
-    return path
+    times = next(iter(trial.sensors.values())).times
+    return save(path, times, {name: each.values for name, each in trial.sensors.items()})

@@ -5,34 +5,20 @@ import numpy as np
 import solver
 from rig.site.load import parse_site
 from rig.validation.trial import Measured, Trial
+from tests.support.gravity_main import gravity_main
 
-LINE = """
+_MAIN = gravity_main(head="130 m", length="1000 m", diameter="300 mm", area="0.0012 m2")
+LINE = f"""
 [model]
 time_step = "20 ms"
 friction = "steady"
 
-[nodes]
-tank = { type = "reservoir", head = "130 m" }
-end = {}
-outfall = { type = "reservoir", head = "0 m" }
-
-[pipes.main]
-from = "tank"
-to = "end"
-length = "1000 m"
-diameter = "300 mm"
-wave_speed = "1000 m/s"
-friction_factor = 0.02
-
-[valves.outlet]
-from = "end"
-to = "outfall"
-effective_area = "0.0012 m2"
+{_MAIN}
 opening = [["2 s", 1.0], ["3 s", 0.0]]
 
 [sensors]
-valve = { measures = "pressure", at = "end", unit = "bar" }
-middle = { measures = "pressure", at = "main @ 500 m", unit = "bar" }
+valve = {{ measures = "pressure", at = "end", unit = "bar" }}
+middle = {{ measures = "pressure", at = "main @ 500 m", unit = "bar" }}
 """
 TRACKED = ('at = "end", unit = "bar"', 'at = "end", unit = "bar", role = "track"')
 
