@@ -162,15 +162,16 @@ class Intake:
                 self._view.add_samples(block)
 
     def _process(self, block: Block) -> None:
-        for alarm in self._monitor.watch(block):
-            self._alarmed(alarm)
+        if alarms := self._monitor.watch(block):
+            self._alarmed(*alarms)
         self._writer.append(block)
         self.twin.offer(block)
 
-    def _alarmed(self, alarm: Alarm) -> None:
-        self._writer.append(alarm)
-        self._view.add_alarm(alarm)
-        # The end of an earlier run's alarm is no breach in this one.
-        if self._listener and (alarm.cleared is None or alarm.key not in self._resumed):
-            self._listener.alarm(alarm)
-        self._announcer.tell(alarm)
+    def _alarmed(self, *alarms: Alarm) -> None:
+        self._writer.append_alarms(alarms)
+        for alarm in alarms:
+            self._view.add_alarm(alarm)
+            # The end of an earlier run's alarm is no breach in this one.
+            if self._listener and (alarm.cleared is None or alarm.key not in self._resumed):
+                self._listener.alarm(alarm)
+            self._announcer.tell(alarm)

@@ -17,7 +17,8 @@ from rig.store.coalesce import coalesce
 TWIN = "twin"  # the source that its gaps name
 QUEUE_SECONDS = 30
 BEHIND, CAUGHT_UP = 1 / 3, 1 / 15  # shares of the queue that raise and clear the alarm
-PAUSE = 0.05  # s between batches; fewer, larger ones cost less
+PAUSE = 0.15  # s between batches; fewer, larger ones cost less
+LONGEST_TURN = 0.0005  # s of passing results on, before the samples get the event loop
 DRAIN_SECONDS = 10.0  # that a stop waits for a twin that is behind
 
 log = logging.getLogger(__name__)
@@ -80,9 +81,10 @@ class TwinWorker:
                 if self._queued < self._batch and self._deadline is None:
                     await asyncio.sleep(PAUSE)
                 batch = self._take()
-                self._publish(await loop.run_in_executor(thread, self._analyse, batch))
+                results = await loop.run_in_executor(thread, self._analyse, batch)
                 batch = []
-            self._publish(await loop.run_in_executor(thread, self._monitor.finish))
+                await self._publish(results)
+            await self._publish(await loop.run_in_executor(thread, self._monitor.finish))
         except asyncio.CancelledError:
             is_busy = True
             raise
@@ -129,9 +131,13 @@ class TwinWorker:
         joined = (block for batch in coalesce(blocks) for block in batch)
         return [result for block in joined for result in self._monitor.analyse(block)]
 
-    def _publish(self, results: list[Result]) -> None:
+    async def _publish(self, results: list[Result]) -> None:
+        began = time.perf_counter()
         for result in results:
             self._on_result(result)
+            if time.perf_counter() > began + LONGEST_TURN:
+                await asyncio.sleep(0)
+                began = time.perf_counter()
 
     def _skip(self, block: Block) -> None:
         first, last = int(block.times[0]), int(block.times[-1])

@@ -8,6 +8,7 @@ import numpy as np
 
 from firmware_interface.samples import SECOND, Block
 from rig.monitor.alarms.carried import Carried
+from rig.monitor.alarms.extent import extents
 from rig.monitor.alarms.health import sensor_ailments, source_ailment
 from rig.monitor.alarms.ledger import Ledger, in_order
 from rig.monitor.alarms.rules import Rule, limit_rules
@@ -136,14 +137,16 @@ class Monitor:
         return self._ledger.enter(replace(alarm, priority=priority) if priority else alarm)
 
     def _apply_rules(self, block: Block) -> Iterator[Alarm]:
-        for row, name in enumerate(block.channels):
+        summaries = extents(block)
+        for row, (name, extent) in enumerate(zip(block.channels, summaries, strict=True)):
             for rule in self._sensor_rules.get(name, ()):
-                yield from rule.watch(block.times, block.values[row], block.quality[row])
+                if extent is None or not rule.skims(extent):
+                    yield from rule.watch(block.times, block.values[row], block.quality[row])
         if self._health:
             if block.source not in self._source_rules:
                 policy = self._site.policies.get("silent", Policy())
                 self._source_rules[block.source] = source_ailment(block.source, policy, self._carried)
-            shared = np.bitwise_and.reduce(block.quality, axis=0)
-            yield from self._source_rules[block.source].watch(
-                block.times, np.full(len(block), np.nan), shared
-            )
+            rule, heard = self._source_rules[block.source], next(filter(None, summaries), None)
+            if heard is None or not rule.skims(heard):
+                shared = np.bitwise_and.reduce(block.quality, axis=0)
+                yield from rule.watch(block.times, np.full(len(block), np.nan), shared)

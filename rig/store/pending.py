@@ -10,6 +10,7 @@ import threading
 import time
 import zlib
 from collections import deque
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import asdict
 from io import FileIO
@@ -49,16 +50,19 @@ class PendingAlarms:
         self._thread = threading.Thread(target=self._work, name="pending alarms", daemon=True)
         self._thread.start()
 
-    def note(self, alarm: Alarm) -> None:
-        """Returns once a raising or clearing is safe from a kill, or the disk has proved slow."""
+    def note(self, alarms: Iterable[Alarm]) -> bool:
+        """Returns once each raising or clearing is safe from a kill, or the disk has proved slow.
+
+        False if there was none among them.
+        """
         with self._changed:
-            if self._closing or (state := (alarm.key, alarm.cleared is None)) in self._seen:
-                return
-            self._seen[state] = None
-            if len(self._seen) > MOST_RECORDS:
-                del self._seen[next(iter(self._seen))]
-            self._lines.append(_encode(Noted(self._run, time.time_ns(), alarm)))
-            self.noted += 1
+            lines = [
+                _encode(Noted(self._run, time.time_ns(), each)) for each in alarms if self._is_news(each)
+            ]
+            if self._closing or not lines:
+                return False
+            self._lines += lines
+            self.noted += len(lines)
             self._changed.notify_all()
             number, limit = self.noted, time.monotonic() + START_SECONDS
             while self._written < number:
@@ -66,6 +70,7 @@ class PendingAlarms:
                 if (left := end - time.monotonic()) <= 0:
                     break
                 self._changed.wait(min(left, WRITE_SECONDS))
+        return True
 
     def close(self) -> None:
         with self._changed:
@@ -75,6 +80,14 @@ class PendingAlarms:
         self._file.close()
         if self.committed == self.noted:
             self._path.unlink(missing_ok=True)
+
+    def _is_news(self, alarm: Alarm) -> bool:
+        if (state := (alarm.key, alarm.cleared is None)) in self._seen:
+            return False
+        self._seen[state] = None
+        if len(self._seen) > MOST_RECORDS:
+            del self._seen[next(iter(self._seen))]
+        return True
 
     def _work(self) -> None:
         while True:

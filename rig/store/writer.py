@@ -6,7 +6,7 @@ import logging
 import sqlite3
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import asdict
 from functools import partial
@@ -69,7 +69,8 @@ class Writer:
                 self._held = held.pop_all()
         except (OSError, sqlite3.Error) as error:
             raise InputError(
-                f"{path}: cannot record into this folder: {_cause(error)}. Give another folder for the data."
+                f"{path}: cannot record into this folder: {_cause(error)}. "
+                "Make room if the disk is full, or give another folder for the data."
             ) from error
         self._retention = Retention(path, limits) if limits else None
         self._journals = {
@@ -86,14 +87,9 @@ class Writer:
         self._thread.start()
 
     def append(self, item: Block | Gap | Result) -> None:
-        """Queues `item`, unless it is a result of a kind that is not stored. Safe from any thread.
-
-        On return an alarm would outlast a kill, unless the disk took more than a few milliseconds over it.
-        """
+        """Queues `item`, unless it is a result of a kind that is not stored. Safe from any thread."""
         if isinstance(item, Alarm):
-            self._backlog.add_alarm(item)
-            self._pending.note(item)
-            self._wake.set()
+            self.append_alarms([item])
         elif isinstance(item, Gap):
             self._backlog.add_gap(SAMPLES, item)
         elif isinstance(item, Block):
@@ -108,6 +104,13 @@ class Writer:
             if isinstance(item, Event) and item.capture:
                 self._backlog.add_capture(item.id, item.capture)
             self._backlog.add_note(item.as_record())
+
+    def append_alarms(self, alarms: Sequence[Alarm]) -> None:
+        """On return they would outlast a kill, unless the disk took more than a few milliseconds over them."""
+        for alarm in alarms:
+            self._backlog.add_alarm(alarm)
+        if self._pending.note(alarms):  # one that has only worsened goes with the samples that show it
+            self._wake.set()
 
     @property
     def problem(self) -> str | None:

@@ -130,6 +130,16 @@ def test_any_block_size_gives_the_alarms_of_the_written_rule(samples, size):
     assert alarms == alarms_of(block, site)
 
 
+@pytest.mark.parametrize("size", [2, 7, 30])
+def test_blocks_that_are_wholly_calm_or_in_breach_give_the_alarms_of_the_written_rule(size):
+    random = np.random.default_rng(size)
+    values = np.repeat(random.choice([5, 5, 9.95, 11, 12, 13], 300), random.integers(1, 60, 300))
+    seconds = np.arange(len(values))
+    alarms = alarms_of(block_of(seconds, p=values), replace(SITE, clear_after=40.0), size)
+    assert len(alarms) > 20
+    assert [[a.time, a.extreme, a.cleared] for a in alarms] == by_the_book(seconds, values, 40)
+
+
 def test_only_cleared_alarms_are_forgotten(monkeypatch):
     monkeypatch.setattr("rig.monitor.alarms.ledger.MOST_ALARMS", 10)
     monitor = Monitor(replace(SITE, clear_after=1.0), {"p": 1})

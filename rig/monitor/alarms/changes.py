@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from firmware_interface.samples import SECOND, Quality
+from rig.monitor.alarms.extent import Extent
 from rig.monitor.alarms.limits import Latch
 from rig.monitor.results import Alarm
 from rig.monitor.series import Flags, Times, Values
@@ -19,6 +20,9 @@ class Derived(ABC):
     def __init__(self, latch: Latch) -> None:
         self._latch = latch
         self._latest = int(np.iinfo(np.int64).min)
+
+    def skims(self, extent: Extent) -> bool:
+        return False
 
     def watch(self, times: Times, values: Values, quality: Flags) -> list[Alarm]:
         newest = np.maximum.accumulate(np.append(self._latest, times))

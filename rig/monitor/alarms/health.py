@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from firmware_interface.samples import SECOND, Quality
 from rig.monitor.alarms.carried import Carried
+from rig.monitor.alarms.extent import Extent
 from rig.monitor.results import Alarm
 from rig.monitor.series import Flags, Times, Values
 from rig.monitor.timing import Timing, nanoseconds
@@ -77,6 +78,11 @@ class Ailment:
         }
         self._active = carried.claim(subject, rule, unit)
         self._state, self._since = _WELL if self._active is None else _ILL, 0
+
+    def skims(self, extent: Extent) -> bool:
+        if self._active is None:
+            self._state = _WELL
+        return self._active is None
 
     def watch(self, times: Times, values: Values, quality: Flags) -> list[Alarm]:
         if self._active is None and not np.count_nonzero(quality):

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from rig.monitor.alarms.extent import Extent
 from rig.monitor.results import Alarm
 from rig.monitor.series import Flags, Times, Values
 from rig.site.policy import Priority
@@ -48,6 +49,24 @@ class Latch:
     def ignores(self, worst: float) -> bool:
         """Whether values no worse than this would change nothing."""
         return self._active is None and not self._beyond(worst, self._limit.level)
+
+    def skims(self, extent: Extent) -> bool:
+        worst, best = (extent.high, extent.low) if self._limit.is_upper else (extent.low, extent.high)
+        level, sign = self._limit.level, self._sign
+        if self._active is None:
+            is_calm = sign * worst <= sign * level
+            self._pending = None if is_calm else self._pending
+            return is_calm
+        if self._resumed or self._limit.on_delay or extent.first < self._last_time:
+            return False
+        if sign * best > sign * level and sign * worst <= sign * self._active.extreme:
+            self._calm, self._last_time, self._last_was_calm = 0, extent.last, False
+            return True
+        calm = self._calm + extent.last - (self._last_time if self._last_was_calm else extent.first)
+        if sign * worst <= sign * self._clear_level and calm < self._clear_after:
+            self._calm, self._last_time, self._last_was_calm = calm, extent.last, True
+            return True
+        return False
 
     def watch(self, times: Times, values: Values, quality: Flags) -> list[Alarm]:
         """The new state of each alarm that these samples raise, worsen or clear."""

@@ -7,6 +7,7 @@ import numpy as np
 from firmware_interface.samples import SECOND, Quality
 from rig.monitor.alarms.carried import Carried
 from rig.monitor.alarms.changes import Rate, Swing
+from rig.monitor.alarms.extent import Extent
 from rig.monitor.alarms.limits import Latch, Limit
 from rig.monitor.results import Alarm
 from rig.monitor.series import Flags, Times, Values
@@ -19,6 +20,9 @@ RATE_WINDOW = SECOND // 10
 
 
 class Rule(Protocol):
+    def skims(self, extent: Extent) -> bool:
+        """Takes the samples by their extent alone, if they change no alarm. If not, `watch` must get them."""
+
     def watch(self, times: Times, values: Values, quality: Flags) -> list[Alarm]:
         """The new state of each alarm that these samples raise, worsen or clear."""
 
@@ -28,6 +32,9 @@ class Vapour:
 
     def __init__(self, latch: Latch) -> None:
         self._latch = latch
+
+    def skims(self, extent: Extent) -> bool:
+        return self._latch.skims(extent)
 
     def watch(self, times: Times, values: Values, quality: Flags) -> list[Alarm]:
         if np.count_nonzero(quality):
