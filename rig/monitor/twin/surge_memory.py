@@ -15,7 +15,7 @@ KEPT, CALM = 1.5, 0.75  # before a surge: the inputs that are kept, and the calm
 SHARP_RISE = 1 / 30  # a front that is over in this is misplaced by a small error of speed
 
 ONSET_SHARE, SHARP_SHARE = 0.1, 0.5  # of the swing
-LEAST_SWING = 0.5  # of the sensor's tolerance
+LEAST_SWING = 1.5  # times the sensor's tolerance; a fainter surge misleads as often as it tells
 
 
 class Front(NamedTuple):
