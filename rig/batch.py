@@ -11,6 +11,7 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
+from multiprocessing.process import BaseProcess
 from typing import Any, TypeVar
 
 from rig.errors import InputError
@@ -29,7 +30,6 @@ class Failure:
     """Takes the place of the result of an item that failed."""
 
     message: str
-    bad_input: bool = False  # it raised InputError
 
 
 def run_batch(
@@ -76,7 +76,7 @@ def _attempt(function: Callable[[Item], Value], item: Item) -> Value | Failure:
 
 def _failure(error: BaseException) -> Failure:
     if isinstance(error, InputError):
-        return Failure(str(error), bad_input=True)
+        return Failure(str(error))
     return Failure(f"{type(error).__name__}: {error}")
 
 
@@ -110,21 +110,35 @@ def _compile_solver() -> None:
     Simulation(network, Settings()).advance(1)
 
 
-def _new_worker() -> ProcessPoolExecutor:
+class _Worker(ProcessPoolExecutor):
     """A pool of one, since a death breaks all that its pool holds. Ctrl-C is left to the parent."""
-    return ProcessPoolExecutor(
-        1, multiprocessing.get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_IGN)
-    )
+
+    def __init__(self) -> None:
+        spawn = multiprocessing.get_context("spawn")
+        super().__init__(1, spawn, signal.signal, (signal.SIGINT, signal.SIG_IGN))
+        self._started: set[BaseProcess] = set()
+
+    def begin(self, attempt: Callable[[Item], object], item: Item) -> Future[object]:
+        """Notes the process that this starts, as a pool cannot terminate its own until Python 3.14."""
+        others = multiprocessing.active_children()
+        future = self.submit(attempt, item)
+        self._started |= set(multiprocessing.active_children()).difference(others)
+        return future
+
+    def abandon(self) -> None:
+        for process in self._started:
+            process.terminate()
+        self.shutdown(cancel_futures=True)
 
 
 def _on_cores(attempt: Callable[[Item], object], items: Sequence[Item], workers: int) -> Finished:
     _compile_solver()
     waiting = enumerate(items)
-    running: dict[Future[object], tuple[int, ProcessPoolExecutor]] = {}
+    running: dict[Future[object], tuple[int, _Worker]] = {}
     try:
         for place, item in islice(waiting, workers):
-            worker = _new_worker()
-            running[worker.submit(attempt, item)] = place, worker
+            worker = _Worker()
+            running[worker.begin(attempt, item)] = place, worker
         while running:
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 place, worker = running.pop(future)
@@ -132,17 +146,15 @@ def _on_cores(attempt: Callable[[Item], object], items: Sequence[Item], workers:
                 outcome = _failure(error) if error else future.result()
                 if isinstance(error, BrokenProcessPool):
                     worker.shutdown()
-                    worker, outcome = _new_worker(), Failure(DIED)
+                    worker, outcome = _Worker(), Failure(DIED)
                 if following := next(waiting, None):
-                    running[worker.submit(attempt, following[1])] = following[0], worker
+                    running[worker.begin(attempt, following[1])] = following[0], worker
                 else:
                     worker.shutdown()
                 yield place, outcome
     finally:
         for _, worker in running.values():
-            for process in list(worker._processes.values()):  # terminate_workers() needs Python 3.14
-                process.terminate()
-            worker.shutdown(cancel_futures=True)
+            worker.abandon()
 
 
 def _on_cluster(attempt: Callable[[Item], object], items: Sequence[Item], address: str) -> Finished:

@@ -8,6 +8,7 @@ from rig.calc.calculation import Answer, Calculation, Result
 from rig.calc.given import MASSES
 from rig.calc.options import OPTIONS, flag
 from rig.errors import InputError
+from rig.plain import table_lines
 from rig.site.units import find_unit
 
 
@@ -125,8 +126,7 @@ def _shown(result: Result, unit: str) -> str:
 
 
 def _columns(rows: list[tuple[str, str]]) -> list[str]:
-    width = max(len(left) for left, _ in rows)
-    return [f"  {left:<{width}}  {right}" for left, right in rows]
+    return [f"  {line}" for line in table_lines(rows)]
 
 
 def _paragraphs(*paragraphs: list[str]) -> str:

@@ -9,7 +9,7 @@ from rig.errors import InputError, suggestion
 from rig.monitor.series import Values
 from rig.site.model import Site
 from rig.validation.forward import predict
-from rig.validation.metrics import weights_of
+from rig.validation.metrics import despiked, weights_of
 from rig.validation.trial import Measured, Trial
 
 FEWEST_SAMPLES = 12
@@ -26,13 +26,7 @@ class Event:
 
     def first(self, seconds: float) -> "Event":
         """Cut off so long after its first wave."""
-        sensors = {}
-        for name, each in self.trial.sensors.items():
-            keep = slice(int(np.searchsorted(each.times, self.onset + seconds)) + 1)
-            sensors[name] = replace(
-                each, times=each.times[keep], values=each.values[keep], quality=each.quality[keep]
-            )
-        return replace(self, trial=replace(self.trial, sensors=sensors))
+        return replace(self, trial=self.trial.until(self.onset + seconds))
 
     @property
     def duration(self) -> float:
@@ -120,21 +114,17 @@ def as_event(site: Site, trial: Trial, sensors: Sequence[str], wanted: Collectio
     return Event(trial, scales, min(_onset(present[name], swings[name]) for name in moved))
 
 
-def _despiked(values: Values) -> Values:
-    return np.asarray(np.median([values[:-2], values[1:-1], values[2:]], axis=0))
-
-
 def _swing(values: Values) -> float:
     """From lowest to highest, or zero if noise and the last digit could account for it."""
     changes = np.abs(np.diff(values))
     if not changes.any():
         return 0.0
     noise = float(np.median(np.abs(np.diff(values, 2)))) / (0.6745 * np.sqrt(6))
-    swing = float(np.ptp(_despiked(values)))
+    swing = float(np.ptp(despiked(values)))
     flicker = len(np.unique(values)) <= 4 and swing < 0.1 * np.abs(values).max()
     return swing if swing > ABOVE_NOISE * noise and not flicker else 0.0
 
 
 def _onset(measured: Measured, swing: float) -> float:
-    values = _despiked(measured.values)
+    values = despiked(measured.values)
     return float(measured.times[np.argmax(np.abs(values - values[0]) > ONSET_SHARE * swing)])

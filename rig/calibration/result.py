@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 
+from rig.plain import table_lines
 from rig.site.editing import Value
 from rig.site.model import Site
 
@@ -74,13 +75,9 @@ class Calibration:
             *(f"Skipped: {text}" for text in self.skipped),
             *(f"Warning: {text}" for text in self.warnings),
         ]
-        return "\n\n".join(filter(None, (_table(parameters), _table(scores), "\n".join(remarks))))
+        paragraphs = table_lines(parameters), table_lines(scores), remarks
+        return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
 
 
 def _figure(value: float, style: str, unit: str = "") -> str:
     return f"{value:{style}} {unit}".rstrip() if math.isfinite(value) else "unknown"
-
-
-def _table(rows: Sequence[Sequence[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

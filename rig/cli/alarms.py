@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rig.cli.console import JsonOption, print_json
+from rig.cli.folders import only_data_folder, open_data_folder
 from rig.errors import InputError
 
 if TYPE_CHECKING:
     from rig.store.desk import Desk
 
-DEFAULT_FOLDERS = Path("surgerig-data")
 TARGET = "SENSOR[:RULE]"
 
 
@@ -41,8 +41,8 @@ def alarms(
     from rig.cli import alarm_listing as listing
     from rig.monitor.alarms.lifecycle import State
     from rig.outputs.listings import changes_json, desk_json
+    from rig.site.units import parse_duration
     from rig.store.desk import Desk
-    from rig.store.folder import DataFolder
 
     actions = sum(action is not None for action in (ack or None, shelve, unshelve))
     if actions > 1:
@@ -51,12 +51,12 @@ def alarms(
         raise InputError("--shelve and --for go together, like --shelve discharge:high --for 2h.")
     if not actions and (by is not None or note):
         raise InputError("--by and --note are for a change. Add --ack, --shelve or --unshelve.")
-    desk = Desk(DataFolder(data or only_data_folder()))
+    desk = Desk(open_data_folder(data or only_data_folder()))
     changes = []
     if ack:
         changes = desk.acknowledge(_ids(ack), _author(by), note)
     elif shelve is not None and duration is not None:
-        changes = desk.shelve(*_target(shelve, desk), _seconds(duration), _author(by), note)
+        changes = desk.shelve(*_target(shelve, desk), parse_duration(duration, "--for"), _author(by), note)
     elif unshelve is not None:
         changes = desk.unshelve(*_target(unshelve, desk), _author(by), note)
 
@@ -74,20 +74,6 @@ def alarms(
         print("\n".join(listing.as_text(entries, desk.shelves(), everything=everything)))
 
 
-def only_data_folder() -> Path:
-    from rig.store.layout import is_data_folder
-
-    if is_data_folder(Path()):
-        return Path()
-    found = sorted(filter(is_data_folder, DEFAULT_FOLDERS.glob("*/")))
-    if len(found) != 1:
-        there = (
-            f"There are several: {', '.join(map(str, found))}" if found else f"None is in {DEFAULT_FOLDERS}"
-        )
-        raise InputError(f"name the data folder that `run` or `demo` recorded into. {there}.")
-    return found[0]
-
-
 def _ids(written: list[str]) -> list[int] | None:
     words = [word.strip().lstrip("#") for text in written for word in text.split(",")]
     for word in words:
@@ -101,15 +87,6 @@ def _target(written: str, desk: "Desk") -> tuple[str, str | None]:
         return written, None
     sensor, _, rule = written.rpartition(":")
     return sensor, rule
-
-
-def _seconds(duration: str) -> float:
-    from rig.site.units import parse_duration
-
-    try:
-        return parse_duration(duration)
-    except InputError as error:
-        raise InputError(str(error).replace("--duration", "--for", 1)) from None
 
 
 def _author(by: str | None) -> str:

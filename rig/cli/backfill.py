@@ -5,8 +5,8 @@ from dataclasses import replace
 from rig.errors import InputError
 from rig.outputs.influx.backfill import Backfill
 from rig.recordings.clocks import parse_zoned_time
+from rig.site.influx import InfluxTable
 from rig.site.model import InfluxTarget, Site
-from rig.site.options import InfluxTable
 
 DATABASE = "surge"
 OWN_TABLE = "site"

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from rig.cli.console import JsonOption, print_json
+from rig.cli.folders import open_data_folder
 
 
 def condition(
@@ -17,9 +18,8 @@ def condition(
     from rig.cli.trends_text import trend_lines, trends_json, unchecked_json, unchecked_lines
     from rig.monitor.fatigue.report import fatigue_report
     from rig.monitor.trends.model import KIND
-    from rig.store.folder import DataFolder
 
-    folder = DataFolder(data)
+    folder = open_data_folder(data)
     memory = folder.memory()
     report, unchecked = fatigue_report(memory), unchecked_json(memory, dated=True)
     trends = trends_json(folder.records(KIND), dated=True)

@@ -1,13 +1,14 @@
 """What the commands share: the --json option and the way they print."""
 
 import json
-import math
 import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from rig.plain import unknown_as_null
 
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 SiteArgument = Annotated[Path, typer.Argument(metavar="SITE", help="The site file (TOML).")]
@@ -20,13 +21,3 @@ def tell(text: str) -> None:
 
 def print_json(result: Mapping[str, object]) -> None:
     print(json.dumps(unknown_as_null(result), allow_nan=False), flush=True)
-
-
-def unknown_as_null(value: object) -> object:
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if isinstance(value, Mapping):
-        return {key: unknown_as_null(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [unknown_as_null(item) for item in value]
-    return value

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from firmware_interface.samples import SECOND
 from rig.monitor.events.model import UNKNOWN, Event, Origin
 from rig.outputs.alarm_text import time_text, value_text
+from rig.plain import table_lines
 
 _HEADINGS = ("sensor", "unit", "before", "peak", "trough", "rise time", "period", "damping", "model error")
 
@@ -53,8 +54,4 @@ def _table(event: Event) -> list[str]:
                 *(figure(100 * share, "%") for share in (seen.damping, seen.model_error)),
             )
         )
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  ".join(cell.ljust(widths[at]) if at < 2 else cell.rjust(widths[at]) for at, cell in enumerate(row))
-        for row in rows
-    ]
+    return table_lines(rows, right_from=2)

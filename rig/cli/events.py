@@ -1,19 +1,17 @@
 """`surgerig events`: the surges in a data folder."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from rig.cli.console import JsonOption, print_json, tell
+from rig.cli.folders import DataArgument, open_data_folder
 from rig.cli.moments import WHEN, read_moment
 from rig.errors import InputError
 
 
 def events(
-    data: Annotated[
-        Path, typer.Argument(metavar="DATA", help="The folder that `run` or `demo` records into.")
-    ],
+    data: DataArgument,
     event_id: Annotated[str | None, typer.Argument(metavar="[ID]", help="Only this event.")] = None,
     as_json: JsonOption = False,
     since: Annotated[str | None, typer.Option(metavar="WHEN", help=WHEN)] = None,
@@ -26,12 +24,11 @@ def events(
     from rig.cli.event_text import event_lines
     from rig.outputs.listings import events_json
     from rig.store.events import capture_path, find_event, list_events
-    from rig.store.folder import DataFolder
 
     first, last = read_moment("--since", since), read_moment("--until", until)
     if first is not None and last is not None and first >= last:
         raise InputError(f'--since "{since}" is not before --until "{until}". Swap them.')
-    folder = DataFolder(data)
+    folder = open_data_folder(data)
     if event_id is None:
         found = list_events(folder, first, last)
     elif (since, until, kind) != (None, None, None):

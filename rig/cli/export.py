@@ -6,14 +6,13 @@ from typing import Annotated
 import typer
 
 from rig.cli.console import JsonOption, print_json
+from rig.cli.folders import DataArgument, open_data_folder
 from rig.cli.moments import WHEN, read_moment
 from rig.errors import InputError
 
 
 def export(
-    data: Annotated[
-        Path, typer.Argument(metavar="DATA", help="The folder that `run` or `demo` records into.")
-    ],
+    data: DataArgument,
     out: Annotated[Path, typer.Option(metavar="FILE", help="A name that ends in .csv or .parquet.")],
     event: Annotated[str | None, typer.Option(metavar="ID", help="As `events` lists it.")] = None,
     since: Annotated[str | None, typer.Option("--from", metavar="WHEN", help=WHEN)] = None,
@@ -28,13 +27,12 @@ def export(
     from rig.offline.export import select_event, select_range, write_export
     from rig.outputs.staging import staged
     from rig.store.events import find_event, read_capture
-    from rig.store.folder import DataFolder
 
     if out.suffix.lower() not in (".csv", ".parquet") or out.is_dir():
         raise InputError(f"--out {out}: name a file that ends in .csv or .parquet.")
     _check_free(out, force)
     first, last = read_moment("--from", since), read_moment("--to", until)
-    folder = DataFolder(data, traceless=True)
+    folder = open_data_folder(data, traceless=True)
     if event is not None and first is None and last is None:
         if (found := find_event(folder, event)) is None:
             raise InputError(

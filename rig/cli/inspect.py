@@ -8,6 +8,7 @@ import typer
 from rig.cli.console import JsonOption, print_json, tell
 from rig.cli.reading import reads_recordings
 from rig.errors import InputError
+from rig.plain import table_lines
 
 if TYPE_CHECKING:
     from rig.recordings.recording import ReadOptions
@@ -31,9 +32,8 @@ def inspect(
 
 
 def describe(path: Path, options: "ReadOptions") -> dict[str, Any]:
-    from datetime import UTC, datetime, timedelta
-
     from firmware_interface.samples import SECOND
+    from rig.outputs.listings import utc_text
     from rig.recordings.contents import read_contents
     from rig.recordings.formats import open_recording
 
@@ -42,7 +42,6 @@ def describe(path: Path, options: "ReadOptions") -> dict[str, Any]:
     if contents.span is None:
         raise InputError(f"{path}: it holds no samples.")
     start = contents.span[0]
-    moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=start // 1000)
     notes = findings.notes_and_losses()
     if contents.text_columns:
         notes.append(f"Columns of text, which are not channels: {', '.join(contents.text_columns)}.")
@@ -51,7 +50,7 @@ def describe(path: Path, options: "ReadOptions") -> dict[str, Any]:
     return {
         "duration_s": contents.duration,
         "start": start / SECOND,
-        **({"utc": moment.isoformat().replace("+00:00", "Z")} if recording.dated else {}),
+        **({"utc": utc_text(start // 1000 * 1000, short=True)} if recording.dated else {}),
         "channels": [
             {
                 "name": channel.name,
@@ -86,10 +85,5 @@ def _as_text(report: dict[str, Any]) -> list[str]:
                 *(f"{channel[key]:.7g}" if channel["count"] else "-" for key in ("min", "max")),
             )
         )
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    table = [
-        "  ".join(cell.ljust(widths[at]) if at < 2 else cell.rjust(widths[at]) for at, cell in enumerate(row))
-        for row in rows
-    ]
     start = report.get("utc") or f"{report['start']:.10g} s"
-    return [f"{report['duration_s']:.10g} s, from {start}", "", *table]
+    return [f"{report['duration_s']:.10g} s, from {start}", "", *table_lines(rows, right_from=2)]

@@ -10,9 +10,10 @@ from rig.cli.summaries import alarm_lines, alarms_json
 from rig.cli.trends_text import trend_lines, trends_json, unchecked_json, unchecked_lines
 from rig.monitor.fatigue.report import fatigue_report
 from rig.monitor.trends.model import KIND
-from rig.offline.replay import Extremes, Replay
+from rig.offline.replay_result import Extremes, Replay
 from rig.outputs.alarm_text import time_text, value_text
 from rig.outputs.listings import events_json, utc_text
+from rig.plain import table_lines
 from rig.site.model import Site
 
 
@@ -59,16 +60,11 @@ def replay_lines(site: Site, result: Replay) -> list[str]:
     for name, sensor in result.sensors.items():
         peaks, troughs = zip(pair(sensor.measured), pair(sensor.predicted), strict=True)
         rows.append((name, site.sensors[name].unit, str(sensor.measured.count), *peaks, *troughs))
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    table = [
-        "  ".join(cell.ljust(widths[at]) if at < 2 else cell.rjust(widths[at]) for at, cell in enumerate(row))
-        for row in rows
-    ]
     return [
         *alarm_lines(result.alarms, dated=result.dated),
         *event_lines(result.events, dated=result.dated),
         "",
-        *table,
+        *table_lines(rows, right_from=2),
         *_force_lines(result),
         *_condition_lines(result),
         *_trend_lines(result),

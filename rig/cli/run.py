@@ -1,9 +1,9 @@
 """`surgerig run`: the monitor on real equipment."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rig.cli.console import JsonOption, SiteArgument
+from rig.cli.folders import DEFAULT_FOLDERS
 from rig.cli.live import (
     DEFAULT_HOST,
     DEFAULT_PORT,
@@ -38,7 +38,7 @@ def run(
 
     from rig.live.process import prepare, run_until_stopped
 
-    folder = data or Path("surgerig-data", site_file.stem)
+    folder = data or DEFAULT_FOLDERS / site_file.stem
 
     async def main(stop: asyncio.Event) -> "Summary | None":
         # Slow to import and read, so done here, where a signal is already a clean stop.

@@ -64,7 +64,7 @@ def _as_json(outcome: "Outcome") -> dict[str, object]:
                 "pipe": breach.pipe,
                 "rule": breach.rule,
                 "distance_m": breach.distance,
-                "pressure_pa": breach.pressure,
+                "pressure_pa": breach.value,
                 "limit_pa": breach.limit,
             }
             for breach in outcome.breaches

@@ -89,9 +89,9 @@ def _as_json(study: "Study") -> dict[str, object]:
 
 
 def _as_text(study: "Study") -> list[str]:
-    from rig.offline.sweep.report import pressure_unit
+    from rig.offline.model_run.outcome import pressure_unit
 
-    unit, size = pressure_unit(study)
+    unit, size = pressure_unit(study.site)
     lines = [f"{study.site.name}: {' / '.join(knob.key for knob in study.knobs)}"]
     width = max(len(study.shown(setting)) for setting in study.cases)
     for setting, case in study.cases.items():

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rig.cli.console import JsonOption, tell
+from rig.cli.folders import DEFAULT_FOLDERS
 from rig.cli.live import (
     DEFAULT_HOST,
     DEFAULT_PORT,
@@ -60,7 +61,7 @@ def test(
         results.halts.append(Halt(Outcome.ABORTED, "not armed, so nothing was run or written to equipment"))
         write_results(results, out)
     else:
-        _run(results, out, data or Path("surgerig-data", plan.site.path.stem), port, host, as_json)
+        _run(results, out, data or DEFAULT_FOLDERS / plan.site.path.stem, port, host, as_json)
     show_results(results, out, as_json)
     leave(0 if results.outcome == Outcome.PASS else 1)
 

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rig.cli.batch import DaskOption, JobsOption
-from rig.cli.console import JsonOption, SiteArgument, print_json, tell, unknown_as_null
+from rig.cli.console import JsonOption, SiteArgument, print_json, tell
 from rig.cli.reading import RECORDINGS_HELP, reads_recordings
+from rig.plain import table_lines, unknown_as_null
 
 if TYPE_CHECKING:
     from rig.recordings.recording import ReadOptions
@@ -82,8 +83,7 @@ def _lines(site: "Site", each: "Assessment") -> Iterator[str]:
             peak, predicted, nse = (format(x, style) if math.isfinite(x) else "-" for x, style in figures)
             verdict = outcome.verdict or f"not counted: {outcome.not_counted}"
             rows.append((name, sensor.role, sensor.unit, peak, predicted, nse, verdict))
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        yield from ("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+        yield from (f"  {line}" for line in table_lines(rows))
     yield from (f"  - {reason}" for reason in each.reasons)
     for place, cause in enumerate(each.causes):
         yield f"  {'Also possible' if place else 'Likely cause'}. {cause_text(cause)}"

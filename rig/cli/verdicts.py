@@ -5,10 +5,11 @@ from dataclasses import asdict
 from pathlib import Path
 
 from firmware_interface.samples import SECOND
-from rig.cli.console import print_json, tell, unknown_as_null
+from rig.cli.console import print_json, tell
 from rig.cli.summaries import alarms_json
 from rig.outputs.listings import utc_text
 from rig.outputs.staging import staged
+from rig.plain import unknown_as_null
 from rig.procedures.junit import junit_xml
 from rig.procedures.results import CaptureResult, Finding, Results
 from rig.procedures.wording import check_text

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 import solver
-from rig.emulator.physics import Script, Values
+from rig.emulator.physics import Script
 from rig.emulator.terminals import Terminal
+from rig.monitor.series import Values
 from rig.site.model import Site
 from solver.schedule import initial_value
 

@@ -8,7 +8,7 @@ import numpy as np
 from firmware_interface.samples import SECOND, Block
 from firmware_interface.signals import Signal, from_raw
 from rig.emulator.faults import Fault
-from rig.emulator.physics import Values
+from rig.monitor.series import Values
 from rig.site.model import Site
 
 SPIKE_EVERY = 1.0  # s

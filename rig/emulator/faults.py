@@ -62,7 +62,7 @@ def _parse(words: str, site: Site) -> Fault:
         target,
         _size(size.strip(), site.sensors[target]) if kind in SIZED_FAULTS else 0.0,
         _moment(times["at"]) if "at" in times else None,
-        parse_duration(times["for"]) if "for" in times else None,
+        parse_duration(times["for"], "for") if "for" in times else None,
     )
 
 
@@ -72,7 +72,7 @@ def _leading_name(text: str, names: Collection[str]) -> str | None:
 
 
 def _moment(text: str) -> float:
-    return 0.0 if re.fullmatch(r"0+(\.0*)?\s*(m?s|min|h)?", text) else parse_duration(text)
+    return 0.0 if re.fullmatch(r"0+(\.0*)?\s*(m?s|min|h)?", text) else parse_duration(text, "at")
 
 
 def _size(text: str, sensor: Sensor) -> float:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rig.emulator.physics import Values
+from rig.monitor.series import Values
 from rig.site.model import Sensor
 
 NOISE = 5e-4  # standard deviation, as a share of the span

@@ -9,6 +9,7 @@ from firmware_interface.sources.modbus import ModbusChannel, ModbusSource, Regis
 from firmware_interface.sources.mqtt import MqttChannel
 from firmware_interface.sources.serial import SerialChannel
 from rig.emulator.terminals import Terminal, terminals_of, with_terminals
+from rig.plain import table_lines
 from rig.site.model import Site
 
 
@@ -23,9 +24,7 @@ def describe(site: Site) -> Iterator[str]:
             ("write", each.name, _place(each, source), _command(each.signal, terminals[each.name]))
             for each in with_terminals(source, site).outputs
         ]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        for row in rows:
-            yield "  " + "  ".join(map(str.ljust, row, widths)).rstrip()
+        yield from (f"  {line}" for line in table_lines(rows))
     if any(isinstance(each, ModbusChannel) for source in site.sources.values() for each in source.channels):
         yield "Modbus addresses count from 0."
     yield f'For a fault, type such words as "cut {next(iter(site.sources))} for 2s". Ctrl-C stops.'

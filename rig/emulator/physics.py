@@ -4,11 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 import solver
+from rig.monitor.series import Values
 
-Values = NDArray[np.float64]
 # Signals that leave their schedules: each one's value, in the solver's units, at the given seconds.
 Script = Mapping[solver.Input, Callable[[Values], Values]]
 

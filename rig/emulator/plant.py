@@ -9,8 +9,9 @@ import numpy as np
 from firmware_interface.samples import SECOND, Block
 from rig.emulator.controls import Controls, following
 from rig.emulator.instruments import Instrument, unmodelled
-from rig.emulator.physics import Physics, Script, Values
+from rig.emulator.physics import Physics, Script
 from rig.emulator.terminals import terminals_of
+from rig.monitor.series import Values
 from rig.site.errors import model_errors
 from rig.site.model import Sensor, Site
 

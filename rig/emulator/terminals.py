@@ -7,11 +7,10 @@ import solver
 from firmware_interface.sources import Source
 from firmware_interface.sources.modbus import ModbusChannel
 from firmware_interface.sources.serial import SerialChannel
-from rig.site.model import Actuator, Move, Sensor, Site
+from rig.site.model import DEVICE_SIGNALS, Actuator, Move, Sensor, Site
 
 # Full scales a second, where the actuator states no max_rate.
 RATES = {"opening": 10.0, "speed": 1.0, "power": math.inf}
-_SIGNALS = {"position": "opening", "speed": "speed", "running": "power"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +56,7 @@ def with_terminals(source: Source, site: Site) -> Source:
 
 
 def _of_actuator(actuator: Actuator) -> Terminal:
-    signal, scale = _SIGNALS[actuator.sets], actuator.scale
+    signal, scale = DEVICE_SIGNALS[actuator.sets], actuator.scale
     rate = RATES[signal]
     if actuator.max_rate and signal != "power":
         rate = actuator.max_rate * abs(scale)

@@ -36,3 +36,8 @@ class Recordable(Protocol):
 def as_json(data: Any) -> str:
     """numpy's numbers and arrays become plain ones."""
     return json.dumps(data, default=lambda array: array.tolist())
+
+
+def as_stored(data: Any) -> Any:
+    """As it would come back from a data folder."""
+    return json.loads(as_json(data))

@@ -1,4 +1,4 @@
-"""A queue of timed values, for samples and model steps that wait for one another."""
+"""The arrays that samples come in, and a queue of them for what must wait for something else."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +8,7 @@ Values = NDArray[np.float64]
 Flags = NDArray[np.uint8]
 
 NEVER = -(2**63)  # earlier than any sample
+FOR_EVER = 2**62  # later than any, with room to add a wait to it
 
 
 class Series:

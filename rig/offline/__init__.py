@@ -1,1 +1,1 @@
-"""Work that needs no equipment: replaying a recording, and running the model alone."""
+"""Work that needs no equipment: replay, export, the model alone, sweeps and EPANET import."""

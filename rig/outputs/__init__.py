@@ -1,1 +1,1 @@
-"""Where results go: files, the live page and InfluxDB."""
+"""Where results go: files, the live page, InfluxDB and notifications."""

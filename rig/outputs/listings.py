@@ -15,9 +15,10 @@ from rig.store.desk import Change, Entry
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
-def utc_text(time: int) -> str:
+def utc_text(time: int, *, short: bool = False) -> str:
+    """To the nearest microsecond. If `short`, a whole second has no fraction."""
     moment = _EPOCH + timedelta(microseconds=(time + 500) // 1000)
-    return moment.isoformat(timespec="microseconds").replace("+00:00", "Z")
+    return moment.isoformat(timespec="auto" if short else "microseconds").replace("+00:00", "Z")
 
 
 def alarm_json(alarm: Alarm, *, dated: bool = True) -> dict[str, object]:

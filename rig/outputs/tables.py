@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from rig.outputs.digits import rows_text
 
-VALUE_FORMAT = "%.9g"
+VALUE_FORMAT = "%.9g"  # too few digits for Unix seconds
 _CELLS_AT_ONCE = 100_000
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -49,12 +49,9 @@ class TableWriter:
 
 
 @contextmanager
-def write_table(
-    path: Path, headers: Sequence[str], formats: Sequence[str] | None = None
-) -> Iterator[TableWriter]:
-    """Without `formats`, every column is numeric and has nine digits: too few for Unix seconds."""
+def write_table(path: Path, headers: Sequence[str], formats: Sequence[str]) -> Iterator[TableWriter]:
     with path.open("w", encoding="utf-8", newline="") as file:
-        yield TableWriter(file, headers, formats or [VALUE_FORMAT] * len(headers))
+        yield TableWriter(file, headers, formats)
 
 
 def _text_cells(cells: Sequence[str]) -> str:

@@ -2,6 +2,7 @@
 
 import math
 
+from rig.plain import table_lines
 from rig.probe.survey import Report
 
 _HEADINGS = ("sensor", "raw", "value", "lowest", "highest", "rate", "flags")
@@ -17,7 +18,8 @@ def as_text(report: Report) -> str:
         )
         lines.append(f"{name} ({link['address']}): {rate if heard else 'no readings'}")
         if heard:
-            lines += _table([_HEADINGS, *(_row(key, each) for key, each in sensors.items())])
+            rows = [_HEADINGS, *(_row(key, each) for key, each in sensors.items())]
+            lines += [f"  {line}" for line in table_lines(rows)]
         lines += [f"  note: {warning}" for warning in link["warnings"]]
         found = list(link["errors"])
         for key, each in sensors.items():
@@ -38,8 +40,3 @@ def _row(name: str, sensor: Report) -> tuple[str, ...]:
 
 def _shown(value: float | None, unit: str = "", digits: int = 5) -> str:
     return "-" if value is None or math.isnan(value) else f"{value:.{digits}g} {unit}".strip()
-
-
-def _table(rows: list[tuple[str, ...]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

@@ -113,4 +113,4 @@ def _allowance(written: object, sensor: Sensor, fluid: Fluid) -> Allowance:
     if unit == "%" and sensor.unit != "%":
         return Allowance(number / 100, is_share=True)
     readings = Readings(sensor.measures, sensor.unit, fluid, 0.0)
-    return Allowance(readings.parse(written) - readings.parse(f"0 {unit}"))  # a difference has no datum
+    return Allowance(readings.difference(written, 5))

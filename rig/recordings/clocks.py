@@ -5,13 +5,12 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
-from numpy.typing import NDArray
 
 from firmware_interface.samples import SECOND
 from rig.errors import InputError, suggestion
+from rig.monitor.series import Times
 from rig.recordings.recording import Findings
 
-Times = NDArray[np.int64]
 _HOUR = 3600 * SECOND
 _QUARTER = _HOUR // 4  # clocks change only on a quarter of an hour
 _CHANGE_MONTHS = (3, 4, 9, 10, 11)

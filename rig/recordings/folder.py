@@ -6,7 +6,7 @@ from pathlib import Path
 
 from firmware_interface.samples import Block
 from rig.errors import InputError
-from rig.recordings.recording import Channel, Findings, Run
+from rig.recordings.recording import Channel, Findings, Recording, Run
 from rig.store import records
 from rig.store.folder import DataFolder
 
@@ -45,6 +45,11 @@ class FolderRecording:
             self.findings.notes.append(
                 f"Run {run.id} lost {lost} samples while recording ({gaps[0].reason})."
             )
+
+
+def shows_health(recording: Recording) -> bool:
+    """Whether its flags raise health alarms. Anything else may hold only a part of what was recorded."""
+    return isinstance(recording, FolderRecording)
 
 
 def _channels(run: records.Run) -> tuple[Channel, ...]:

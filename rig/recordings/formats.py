@@ -15,7 +15,7 @@ from rig.recordings.recording import ReadOptions, Recording
 from rig.recordings.tdms import TdmsRecording, is_tdms
 from rig.recordings.text.reader import TextRecording
 from rig.recordings.toa5 import is_toa5, open_toa5
-from rig.store.folder import is_data_folder
+from rig.store.layout import is_data_folder
 
 Opener = Callable[[Path, ReadOptions], Recording]
 HEAD = 1 << 13  # bytes by which a format is known

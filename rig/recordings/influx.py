@@ -22,8 +22,8 @@ from rig.recordings.recording import Channel, Findings, ReadOptions, Run
 from rig.recordings.streams import usual_step
 from rig.site.credentials import read_credentials
 from rig.site.errors import Fault
+from rig.site.influx import InfluxTable
 from rig.site.model import InfluxTarget
-from rig.site.options import InfluxTable
 from solver import Fluid
 
 PAGE = 20_000  # points in one answer
@@ -65,7 +65,7 @@ class InfluxRecording:
 
     def _find_series(self, site: object) -> dict[str, dict[str, str]]:
         traces = self._totals(f'count("{series.QUALITY}")', series.MEASURED)
-        trends = self._totals('sum("count")', "measured_trend")
+        trends = self._totals(f'sum("{series.COUNT}")', series.MEASURED_TREND)
         sites = sorted({tags[0] for tags in (*traces, *trends)})
         if not sites:
             raise InputError(

@@ -1,14 +1,16 @@
 """Which channel of a recording is which sensor of a site, and whether their units agree."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
 from firmware_interface.samples import Block
 from rig.errors import InputError, suggestion
+from rig.recordings.formats import open_recording
 from rig.recordings.labels import fold, unit_in_name
-from rig.recordings.recording import Channel, Recording, Run
+from rig.recordings.recording import Channel, ReadOptions, Recording, Run
 from rig.site.model import Sensor, Site
 from rig.site.unit_table import ATMOSPHERE
 from rig.site.units import convert, find_unit, is_unit, same_unit
@@ -48,6 +50,18 @@ class MatchedRun:
 
 def instruments(site: Site) -> list[Sensor]:
     return [sensor for sensor in site.sensors.values() if sensor.role != "virtual"]
+
+
+def open_matched(
+    site: Site, path: Path, options: ReadOptions, units: Mapping[str, str], *, purpose: str = ""
+) -> tuple[Recording, list[MatchedRun]]:
+    """`purpose` ends the refusal of a site that measures nothing."""
+    sensors = instruments(site)
+    if not sensors:
+        raise InputError(f"{site.path}: it has no measured sensor{purpose}. Add one under [sensors].")
+    expected = tuple(name for sensor in sensors for name in (sensor.column, sensor.name))
+    recording = open_recording(path, replace(options, expected=expected))
+    return recording, match_runs(site, recording, units)
 
 
 def match_runs(site: Site, recording: Recording, units: Mapping[str, str]) -> list[MatchedRun]:
@@ -136,9 +150,7 @@ def _match(site: Site, sensor: Sensor, channel: Channel, recording: Recording, d
         raise InputError(f"{disagreement} One cannot become the other. Add {relabel}.") from None
     if not declared and not recording.by_sensor:
         raise InputError(f'{disagreement} Add --unit "{sensor.name}={stated}" to convert it, or {relabel}.')
-    note = f"{sensor.name} is converted from {stated} to {sensor.unit}."
-    if note not in recording.findings.notes:
-        recording.findings.notes.append(note)
+    recording.findings.note(f"{sensor.name} is converted from {stated} to {sensor.unit}.")
     return Match(sensor, channel, scale, offset)
 
 

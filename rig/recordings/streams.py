@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from firmware_interface.samples import SECOND, Block, Quality
 
-_MOST_NANOSECONDS = 9e18
+MOST_NANOSECONDS = 9e18  # within int64
 
 
 def block_of(
@@ -19,7 +19,7 @@ def block_of(
 
 
 def is_time(seconds: NDArray[np.float64]) -> NDArray[np.bool_]:
-    return np.abs(seconds) < _MOST_NANOSECONDS / SECOND
+    return np.abs(seconds) < MOST_NANOSECONDS / SECOND
 
 
 def nanoseconds(seconds: NDArray[np.float64]) -> NDArray[np.int64]:

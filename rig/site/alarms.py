@@ -134,10 +134,10 @@ def _pressure_difference(fluid: Fluid, _rule: str, written: object) -> float:
 
 def _difference(written: object, readings: Readings) -> float:
     """Between two readings, so neither the atmosphere nor an elevation comes into it."""
-    number, unit = split_quantity(written, f"2 {readings.unit}")
+    number, _ = split_quantity(written, f"2 {readings.unit}")
     if number < 0:
         raise InputError(f'"{written}" cannot be negative: it counts both up and down.')
-    return float(f"{readings.parse(written) - readings.parse(f'0 {unit}'.strip()):.12g}")
+    return float(f"{readings.difference(written, 2):.12g}")
 
 
 def _rate(written: object, readings: Readings) -> float:

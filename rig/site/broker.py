@@ -1,6 +1,5 @@
 """The keys that say how to reach an MQTT broker, for any table that needs one."""
 
-import re
 from pathlib import Path, PureWindowsPath
 from typing import Annotated
 
@@ -8,11 +7,11 @@ from pydantic import Field
 
 from firmware_interface.mqtt.broker import PLAIN_PORT, TLS_PORT, Broker, Tls
 from rig.errors import InputError
+from rig.site.addresses import check_host, check_variables
 from rig.site.errors import Fault
 from rig.site.fields import Text, whole_number
 from rig.site.tables import Table
 
-_HOST = r"[\w-]{1,63}(\.[\w-]{1,63})*\.?|[0-9A-Fa-f]*(:[0-9A-Fa-f.]*){2,}(%\w+)?"
 _FILES = ("ca_file", "cert_file", "key_file")
 
 
@@ -28,15 +27,8 @@ class BrokerTable(Table):
 
     def broker(self) -> Broker:
         """Its files are not opened yet, since a replay needs none of them."""
-        # No value is quoted back, since a user may have put a secret there.
-        if not re.fullmatch(_HOST, self.host, re.ASCII):
-            raise Fault(
-                "host", 'must be a name or address alone, like "192.168.1.10"; `port` is its own key.'
-            )
-        for key, variable in self.given("username_env", "password_env").items():
-            if not re.fullmatch(r"[A-Za-z_]\w{0,63}", variable):
-                example = f"MQTT_{key.removesuffix('_env').upper()}"
-                raise Fault(key, f'must name the environment variable that holds it, like "{example}".')
+        check_host(self.host, ascii_only=True)
+        check_variables(self.given("username_env", "password_env"), "MQTT")
         self.require_for("password_env", "username_env", '"MQTT_USERNAME"')
         self.require_for("key_file", "cert_file", '"client.pem"')
         files = {key: _full_path(key, name) for key, name in self.given(*_FILES).items()}

@@ -12,10 +12,11 @@ from rig.site.document import parse_toml, read_text, tidy_text
 from rig.site.errors import Problems, model_errors
 from rig.site.fatigue import read_fatigue
 from rig.site.fluid import FluidTable
+from rig.site.influx import InfluxTable
 from rig.site.layout import read_layout
 from rig.site.model import Site
 from rig.site.notify import read_receivers
-from rig.site.options import InfluxTable, ModelTable
+from rig.site.options import ModelTable
 from rig.site.sensors import read_sensors
 from rig.site.sources.wiring import Wiring
 from rig.site.storage import StorageTable

@@ -14,6 +14,8 @@ from rig.site.tolerances import Tolerances
 from solver import Input, Network, Probe, Settings
 
 Role = Literal["compare", "drive", "track", "virtual"]
+# The solver's signal for what an actuator sets, and a sensor reads back.
+DEVICE_SIGNALS = {"position": "opening", "speed": "speed", "running": "power"}
 
 
 def demand_name(junction: str) -> str:

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterator
 from typing import Annotated, Any, get_args
-from urllib.parse import urlsplit
 
 from rig.errors import suggestion
+from rig.site.addresses import check_variables, is_web_address
 from rig.site.broker import BrokerTable
 from rig.site.errors import Fault
 from rig.site.fields import Text, one_of, quantity, read_by, within
@@ -42,10 +42,7 @@ class WebhookTable(Table):
                 'must be like "https://example.org/alarms", with no password or query. '
                 "Put an address that holds a secret in the environment, and name it with `url_env`.",
             )
-        for key, variable in self.given("url_env", "token_env").items():
-            if not re.fullmatch(r"[A-Za-z_]\w{0,63}", variable):
-                example = f"WEBHOOK_{key.removesuffix('_env').upper()}"
-                raise Fault(key, f'must name the environment variable that holds it, like "{example}".')
+        check_variables(self.given("url_env", "token_env"), "WEBHOOK")
         return Webhook(name=name, **self.given(*WebhookTable.model_fields))
 
 
@@ -73,15 +70,6 @@ def read_receivers(document: dict[str, Any], reader: TableReader) -> Iterator[Re
         if hook := reader.read(WebhookTable, keys, "notify", "webhooks", name):
             with problems.at("notify", "webhooks", name):
                 yield hook.build(name)
-
-
-def is_web_address(url: str) -> bool:
-    try:
-        parts = urlsplit(url)
-        reachable = parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
-    except ValueError:
-        return False
-    return reachable and url.isprintable() and " " not in url
 
 
 def _is_prefix(text: str) -> bool:

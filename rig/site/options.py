@@ -1,14 +1,9 @@
-"""The site file's single tables: [model] and [influxdb]."""
+"""The [model] table."""
 
-import re
 from typing import Annotated
-from urllib.parse import urlsplit
-
-from pydantic import Field
 
 from rig.site.errors import Fault
-from rig.site.fields import Duration, Text, fraction, one_of, positive, read_by
-from rig.site.model import InfluxTarget
+from rig.site.fields import Duration, fraction, one_of, positive, read_by
 from rig.site.tables import Table
 from solver import Settings
 
@@ -45,37 +40,3 @@ class ModelTable(Table):
             )
         if self.output_step and self.duration / self.output_step > MOST_STEPS:
             raise Fault("output_step", f"gives over {MOST_STEPS:.0e} rows. Use {time_step:g} s or more.")
-
-
-class InfluxTable(Table):
-    url: Annotated[Text, Field(description='"http://127.0.0.1:8086"')]
-    database: Text | None = None
-    bucket: Text | None = None
-    org: Text | None = None
-    token_env: Text | None = None
-    username_env: Text | None = None
-    password_env: Text | None = None
-    full_rate: Annotated[str | None, one_of("events", "always")] = None
-
-    def build(self) -> InfluxTarget:
-        # No value is quoted back, since a user may have put a secret there.
-        if not _is_plain_address(self.url):
-            raise Fault("url", 'must be like "http://127.0.0.1:8086", with no password or token in it.')
-        variables = self.given("token_env", "username_env", "password_env")
-        for key, variable in variables.items():
-            if not re.fullmatch(r"[A-Za-z_]\w{0,63}", variable):
-                example = f"INFLUX_{key.removesuffix('_env').upper()}"
-                raise Fault(key, f'must name the environment variable that holds it, like "{example}".')
-        if set(variables) not in (set(), {"token_env"}, {"username_env", "password_env"}):
-            raise Fault(list(variables)[-1], "give token_env alone, or both username_env and password_env.")
-        self.require_one("database", "bucket", 'database = "surge"')
-        return InfluxTarget(**self.given(*InfluxTable.model_fields))
-
-
-def _is_plain_address(url: str) -> bool:
-    try:
-        parts = urlsplit(url)
-        reachable = parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
-    except ValueError:
-        return False
-    return reachable and not re.search(r"[@?#\s]", url)

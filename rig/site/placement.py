@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from rig.errors import InputError, suggestion
 from rig.site.layout import Layout
-from rig.site.model import demand_name
+from rig.site.model import DEVICE_SIGNALS, demand_name
 from rig.site.units import parse_quantity, split_quantity
 from solver import AirVessel, Input, Junction, ModelError, Network, Probe
 from solver.assembly.probes import locate
@@ -15,9 +15,7 @@ SIGNALS_BY_QUANTITY = {
     "head": "head",
     "level": "head",
     "flow": "demand",
-    "position": "opening",
-    "speed": "speed",
-    "running": "power",
+    **DEVICE_SIGNALS,
     "volume": None,
 }
 

@@ -66,6 +66,11 @@ class Readings:
                 return self._linear(self.unit, modelled=True).reading(number * linear.scale + linear.offset)
         return Linear().reading(convert(number, unit, self.unit, self.fluid.atmosphere))
 
+    def difference(self, written: object, example: float) -> float:
+        """Has no datum: 50 mbar is the same step on a gauge and on an absolute sensor."""
+        _, unit = split_quantity(written, f"{example:g} {self.unit}")
+        return self.parse(written) - self.parse(f"0 {unit}".strip())
+
     def of_pressure(self, gauge: float) -> float:
         """What a placed pressure or head sensor reads at a gauge pressure, Pa."""
         assert self.elevation is not None

@@ -6,6 +6,7 @@ from math import pi
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rig.site.model import Rating, Site
 from solver import Network, Pump, Reservoir, Schedule, SteadyState, Valve, handbook
@@ -53,6 +54,14 @@ def reach(network: Network, *origins: str) -> dict[str, float]:
     return first_arrivals(network.nodes, links, origins, stops=set(network.reservoirs()))
 
 
+def steady_pressures(name: str, network: Network, steady: SteadyState) -> NDArray[np.float64]:
+    """At each point of the pipe's profile, Pa."""
+    pipe, (distances, elevations) = network.pipes[name], network.profile(name)
+    first, last = steady.heads[pipe.start], steady.heads[pipe.end]
+    heads = first + (last - first) * distances / pipe.length
+    return np.asarray((heads - elevations) * network.fluid.weight)
+
+
 def _rises(network: Network, steady: SteadyState) -> dict[str, float]:
     """Joukowsky's pressure. A pipe without flow gets the largest of those that its liquid joins."""
     rises, still = {}, []
@@ -86,7 +95,7 @@ def _pipe(name: str, rise: float, network: Network, steady: SteadyState, rating:
     pipe, fluid = network.pipes[name], network.fluid
     distances, elevations = network.profile(name)
     first, last = steady.heads[pipe.start], steady.heads[pipe.end]
-    pressures = (first + (last - first) * distances / pipe.length - elevations) * fluid.weight
+    pressures = steady_pressures(name, network, steady)
     supply = _supply_head(pipe.start if first >= last else pipe.end, network, steady)
     packed = (supply - elevations) * fluid.weight + rise
     packing = (supply - min(first, last)) * fluid.weight

@@ -8,7 +8,7 @@ from rig.site.capture import capture_warnings
 from rig.site.errors import model_errors
 from rig.site.model import Rating, Sensor, Site
 from rig.site.resonance import resonance, resonance_warnings
-from rig.site.screening import screen
+from rig.site.screening import screen, steady_pressures
 from solver import Grid, Input, Network, Simulation, SteadyState, Valve, make_grid, steady_state, wave_period
 
 Row = dict[str, Any]
@@ -77,9 +77,7 @@ def _node(name: str, network: Network, steady: SteadyState) -> Row:
 
 def _pipe(name: str, site: Site, network: Network, steady: SteadyState, grid: Grid) -> Row:
     pipe, cut, rating = network.pipes[name], grid.pipes[name], site.ratings.get(name, Rating())
-    distances, elevations = network.profile(name)
-    first, last = steady.heads[pipe.start], steady.heads[pipe.end]
-    pressures = (first + (last - first) * distances / pipe.length - elevations) * network.fluid.weight
+    pressures = steady_pressures(name, network, steady)
     return {
         "length_m": pipe.length,
         "diameter_m": pipe.diameter,

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from rig.plain import table_lines
 from rig.site.resonance import resonance_text
 from rig.site.summary import Row
 
@@ -116,8 +117,7 @@ def _derived(pipe: str, derived: dict[str, Row]) -> str:
 def _table(title: str, rows: dict[str, Row], columns: list[Column]) -> str:
     lines = [[title, *(column.heading for column in columns)]]
     lines += [[name, *(_cell(row[column.key], column) for column in columns)] for name, row in rows.items()]
-    widths = [max(map(len, cells)) for cells in zip(*lines, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, cells, widths)).rstrip() for cells in lines)
+    return "\n".join(table_lines(lines))
 
 
 def _cell(value: float | str | list[str] | None, column: Column) -> str:

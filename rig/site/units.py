@@ -127,16 +127,16 @@ def parse_quantity(written: object, *kinds: str) -> tuple[float, Unit]:
     return number * unit.scale + unit.offset, unit
 
 
-def parse_duration(text: str) -> float:
-    """Seconds, from a command-line value such as "20s" or "5 min"."""
+def parse_duration(text: str, place: str = "--duration") -> float:
+    """Seconds, from a command-line value such as "20s" or "5 min". `place` names it in a refusal."""
     if re.fullmatch(r"[\d.]+\s*m", text.strip()):
         text = text.strip() + "in"
     try:
         seconds, _ = parse_quantity(text, "time")
     except InputError as error:
-        raise InputError(f"--duration: {error}") from None
+        raise InputError(f"{place}: {error}") from None
     if seconds <= 0:
-        raise InputError(f'--duration: "{text}" must be more than zero, like "20 s".')
+        raise InputError(f'{place}: "{text}" must be more than zero, like "20 s".')
     return seconds
 
 

@@ -64,6 +64,7 @@ ALARM_COLUMNS = (
     "sensor, rule, time, value, threshold, unit, extreme, extreme_time, cleared, "
     "priority, inferred, detail, event"
 )
+ACTION_COLUMNS = "logged, author, action, sensor, rule, alarm, until, note"
 GAP_COLUMNS = "source, first_time, last_time, lost, reason"
 _BUSY_TIMEOUT = 10.0  # s
 

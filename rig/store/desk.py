@@ -20,7 +20,7 @@ LONGEST_SHELF = 30 * 86_400  # s
 LONGEST_TEXT = 500
 SUBJECT_SECTIONS = ("sources", "pipes", "valves", "air_vessels")  # can be shelved before they first alarm
 
-_ACTIONS = "SELECT logged, author, action, sensor, rule, alarm, until, note FROM alarm_actions"
+_ACTIONS = f"SELECT {database.ACTION_COLUMNS} FROM alarm_actions"
 # Of each alarm: its id, and when it was first logged as raised and as cleared.
 _MILESTONES = """
 SELECT sensor, rule, min(id), min(logged), min(CASE WHEN cleared IS NOT NULL THEN logged END)

@@ -4,7 +4,7 @@ import json
 
 from firmware_interface.samples import Gap
 from rig.monitor.results import Alarm
-from rig.store.database import ALARM_COLUMNS, GAP_COLUMNS
+from rig.store.database import ACTION_COLUMNS, ALARM_COLUMNS, GAP_COLUMNS
 from rig.store.desk import Change
 from rig.store.folder import DataFolder, alarm_from_row
 
@@ -35,7 +35,7 @@ def actions(folder: DataFolder, after: int, most: int) -> list[tuple[int, Change
     """Each with the alarm that it is about, if any, and the number of earlier actions at the same time."""
     rows = folder.query(
         "SELECT id, (SELECT count(*) FROM alarm_actions WHERE logged = new.logged AND id < new.id), "
-        "logged, author, action, sensor, rule, alarm, until, note FROM alarm_actions AS new "
+        f"{ACTION_COLUMNS} FROM alarm_actions AS new "
         "WHERE id > ? ORDER BY id LIMIT ?",
         (after, most),
     )

@@ -18,7 +18,6 @@ from rig.monitor.records import Memory, Record
 from rig.monitor.results import Alarm, Prediction
 from rig.store import database, layout, pending
 from rig.store.database import ALARM_COLUMNS, GAP_COLUMNS
-from rig.store.layout import is_data_folder
 from rig.store.records import (
     PREDICTIONS,
     SAMPLES,
@@ -30,8 +29,6 @@ from rig.store.records import (
     block_as_prediction,
 )
 from rig.store.segments import DamagedSegmentError, read_batches
-
-__all__ = ["DataFolder", "is_data_folder"]
 
 _EARLIEST, _LATEST = -(2**63), 2**63 - 1
 _RUNS = "SELECT id, started, ended, site_name, site_text, channels FROM runs"
@@ -183,7 +180,7 @@ class DataFolder:
         except (OSError, sqlite3.Error) as error:
             raise InputError(
                 f"{self.path / layout.DATABASE}: cannot be read: {error}. "
-                "Check its permissions, or restore it from a copy."
+                "Check its permissions and that the disk is not full; if it is damaged, restore a copy."
             ) from error
 
     def _decode(self, version: int, data: str) -> Any:

@@ -6,7 +6,7 @@ wave alike, an offset is there at rest, and so on. Each pattern is fitted alone,
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
@@ -79,7 +79,7 @@ class _Misfit:
             ]
             for name, s in scores.items()
         ]
-        self.trial = _until(trial, max(stirred) + PERIODS * self.period)
+        self.trial = trial.until(max(stirred) + PERIODS * self.period)
         self.duration = max(float(np.ptp(each.times)) for each in self.trial.sensors.values())
         self.times = {name: self.trial.sensors[name].times for name in scores}
         self.measured = {name: self.trial.sensors[name].values for name in scores}
@@ -119,16 +119,6 @@ class _Misfit:
                 found[(tried[at] + neighbour) / 2] = attempt((tried[at] + neighbour) / 2)
         best = max(found, key=found.__getitem__)
         return best, min(found[best], 1.0)
-
-
-def _until(trial: Trial, end: float) -> Trial:
-    sensors = {}
-    for name, each in trial.sensors.items():
-        kept = slice(int(each.times.searchsorted(end)) + 1)
-        sensors[name] = replace(
-            each, times=each.times[kept], values=each.values[kept], quality=each.quality[kept]
-        )
-    return replace(trial, sensors=sensors)
 
 
 def _offset(misfit: _Misfit) -> Cause:

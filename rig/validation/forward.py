@@ -27,9 +27,8 @@ class Modelled:
     values: dict[str, Values]  # at its own sample times; NaN where the model has nothing to say
     rest: Mapping[str, float] = field(default_factory=dict)  # in the steady state that it started from
     extremes: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # over every step
-    envelopes: Mapping[str, tuple[Values, Values, Values]] = field(
-        default_factory=dict
-    )  # m: along, low, high
+    # By pipe, in m: the distance along it, and the lowest and highest head.
+    envelopes: Mapping[str, tuple[Values, Values, Values]] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
 
 

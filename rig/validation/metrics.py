@@ -71,6 +71,11 @@ def weights_of(times: Values) -> Values:
     return weights
 
 
+def despiked(values: Values) -> Values:
+    """The median of each three samples, so two fewer."""
+    return np.asarray(np.median([values[:-2], values[1:-1], values[2:]], axis=0))
+
+
 def calm_of(values: Values) -> Calm:
     rough = _roughness(values)
     start = np.median(values[:FEWEST_AT_REST])

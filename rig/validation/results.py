@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict
-from datetime import UTC, datetime
 from typing import Any
 from xml.etree.ElementTree import SubElement
 
 from firmware_interface.samples import SECOND
 from rig.outputs.junit import new_suite, suite_xml
+from rig.outputs.listings import utc_text
 from rig.site.model import Sensor
 from rig.validation.outcome import Assessment, SensorOutcome, Validation
 
@@ -48,7 +48,8 @@ def as_data(validation: Validation) -> dict[str, Any]:
 
 
 def start_text(origin: int) -> str:
-    return datetime.fromtimestamp(origin / SECOND, UTC).isoformat().replace("+00:00", "Z")
+    """Rounded from the seconds that JSON gives beside it, so that the two agree."""
+    return utc_text(round(round(origin / SECOND, 6) * 1e6) * 1000, short=True)
 
 
 def _recording(validation: Validation, each: Assessment) -> dict[str, Any]:

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from firmware_interface.samples import SECOND
 from rig.errors import InputError
 from rig.monitor.series import Flags, Times, Values
-from rig.recordings.formats import expand_folders, files_of, open_recording
-from rig.recordings.matching import MatchedRun, instruments, match_runs
+from rig.recordings.formats import expand_folders, files_of
+from rig.recordings.matching import MatchedRun, open_matched
 from rig.recordings.recording import ReadOptions
 from rig.site.model import Site
 
@@ -39,6 +39,16 @@ class Trial:
     dated: bool = False
     hashes: Mapping[str, str] = field(default_factory=dict)  # SHA-256, by file
     notes: Sequence[str] = ()
+
+    def until(self, end: float) -> "Trial":
+        """Each sensor's readings before `end`, and the next one."""
+        sensors = {}
+        for name, each in self.sensors.items():
+            kept = slice(int(each.times.searchsorted(end)) + 1)
+            sensors[name] = replace(
+                each, times=each.times[kept], values=each.values[kept], quality=each.quality[kept]
+            )
+        return replace(self, sensors=sensors)
 
 
 def load_trials(
@@ -68,12 +78,7 @@ def file_hashes(path: Path) -> dict[str, str]:
 
 
 def _load(site: Site, path: Path, options: ReadOptions, units: Mapping[str, str]) -> list[Trial]:
-    sensors = instruments(site)
-    if not sensors:
-        raise InputError(f"{site.path}: it has no measured sensor. Add one under [sensors].")
-    expected = tuple(name for sensor in sensors for name in (sensor.column, sensor.name))
-    recording = open_recording(path, replace(options, expected=expected))
-    runs = match_runs(site, recording, units)
+    recording, runs = open_matched(site, path, options, units)
     names = [str(path)] if len(runs) == 1 else [f"{path}, run {n}" for n in range(1, len(runs) + 1)]
     trials = [_gather(name, run, dated=recording.dated) for name, run in zip(names, runs, strict=True)]
     findings = recording.findings

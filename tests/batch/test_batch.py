@@ -3,6 +3,7 @@ import multiprocessing
 import os
 import socket
 import sys
+import time
 
 import pytest
 
@@ -14,14 +15,13 @@ from rig.site.load import parse_site
 from tests.support.batch_work import square
 from tests.support.sweeps import CLOSING, LINE, MICHAUD, STEADY
 
-BAD = Failure("line 3 is wrong", bad_input=True)
+BAD = Failure("line 3 is wrong")
 
 
 def test_a_tiny_batch_runs_here_and_outlives_its_failures(capsys):
     bad, broken, good = run_batch(square, ["bad", None, 3])
     assert (bad, good) == (BAD, (9, os.getpid()))
     assert broken.message.startswith("TypeError")
-    assert not broken.bad_input
     assert run_batch(square, [2], jobs=4) == [(4, os.getpid())]
     assert run_batch(square, []) == []
     assert capsys.readouterr() == ("", "")
@@ -82,3 +82,14 @@ def test_an_address_where_no_scheduler_answers_is_bad_input(monkeypatch):
         held.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="no Dask scheduler answers"):
             run_batch(square, [1], dask=f"tcp://127.0.0.1:{held.getsockname()[1]}")
+
+
+def test_an_interrupted_batch_ends_its_workers_at_once(monkeypatch):
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(batch, "wait", interrupt)
+    before = set(multiprocessing.active_children())
+    with pytest.raises(KeyboardInterrupt):
+        run_batch(time.sleep, [3600, 3600], jobs=2)
+    assert set(multiprocessing.active_children()) <= before

@@ -42,7 +42,8 @@ def test_words(words, fault):
         ("cut plc at 1s at 2s", "once each"),
         ("cut plc soon", "not understood"),
         ("cut plc at", "not understood"),
-        ("cut plc at noon", "noon"),
+        ("cut plc at noon", '": at: "noon"'),
+        ("cut plc for 2", '": for: 2 has no unit'),
     ],
 )
 def test_wrong_words_are_explained(words, advice):

@@ -134,3 +134,19 @@ def test_a_measured_closure_with_almost_no_lead_in(command, shared):
     assert (near["baseline"], near["peak"]) == pytest.approx((17.6, 87.2), abs=0.1)
     assert middle["arrival"] - near["arrival"] == pytest.approx((8.69 - 4.9) / 770, abs=0.001)
     assert 0 < middle["model_error"] < 0.25
+
+
+def test_the_results_of_a_replay_are_refused_with_a_command_that_lists_their_events(command, tmp_path):
+    site, log, out = tmp_path / "site.toml", tmp_path / "log.csv", tmp_path / "out"
+    site.write_text('[sensors]\np = { measures = "head", unit = "m", column = "PT1" }', encoding="utf-8")
+    rows = (f"{n / 100},{80 if 1000 <= n < 1050 else 50}\n" for n in range(3000))
+    log.write_text("time,PT1\n" + "".join(rows), encoding="utf-8")
+    [event] = json.loads(command("replay", site, log, "--out", out, "--json")[1].splitlines()[0])["events"]
+    assert event["start"] == pytest.approx(10, abs=0.01)
+
+    for name in ("events", "alarms", "condition"):
+        status, text = command(name, out)
+        assert status == 2
+        assert f'surgerig replay SITE "{out / "traces.csv"}"' in text
+    assert json.loads(command("replay", site, out / "traces.csv", "--json")[1])["events"] == [event]
+    assert "surgerig replay SITE RECORDING" in command("events", log)[1]

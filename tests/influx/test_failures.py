@@ -203,7 +203,7 @@ def test_a_damaged_segment_does_not_stop_later_ones(tmp_path, influx, target):
     assert influx.count(target.database, "measured") == 5
 
 
-@pytest.mark.parametrize(("header", "wait"), [("7", 7), ("99999", 300), ("soon", 0), (None, 0)])
+@pytest.mark.parametrize(("header", "wait"), [("7", 7), ("1.5", 1.5), ("99999", 300), ("soon", 0), (None, 0)])
 def test_retry_after_is_read_within_reason(header, wait):
     assert UndeliveredError(Reply(429, "", header)).wait == wait
 

@@ -3,6 +3,7 @@ import pytest
 from rig.errors import InputError
 from rig.outputs.notify import notifier, notify, webhook
 from rig.outputs.notify.feed import REFUSED
+from rig.outputs.retry import retry_after
 from rig.site.receivers import Webhook
 from tests.support.receivers import alarm, store, told, web_server
 from tests.support.waiting import eventually, free_port
@@ -92,4 +93,4 @@ async def test_bad_secrets_stop_the_start_and_are_not_quoted(folder, monkeypatch
     [("7", 7), ("Thu, 01 Jan 1970 00:02:00 GMT", 20), ("9" * 400, 3600), ("soon", 0), ("-3", 0)],
 )
 def test_retry_after(header, seconds):
-    assert webhook.retry_after(header, 100.0) == seconds
+    assert retry_after(header, 100.0, webhook.LONGEST_WAIT) == seconds

@@ -3,11 +3,15 @@ import csv
 import numpy as np
 import pytest
 
-from firmware_interface.samples import SECOND, Block
+from firmware_interface.samples import SECOND, Block, Quality
 from rig.errors import InputError
+from rig.monitor.results import Alarm
 from rig.offline import replay as replay_module
 from rig.offline import traces
+from rig.offline.export import select_range, write_export
+from rig.offline.playback.reel import Pass, Reel
 from rig.offline.replay import replay_recording
+from rig.recordings.recording import ReadOptions
 from rig.site.load import parse_site
 from rig.store.records import Channel
 from rig.store.writer import Writer
@@ -243,3 +247,19 @@ def test_the_command_prints_alarms_and_peaks_for_people(surgerig, tmp_path):
 
 def test_an_empty_column_is_told(replay):
     assert "not one reading of inlet" in replay("time,p1,p2\n0,,5\n1,,5\n").warnings[-1]
+
+
+def test_playing_raises_the_alarms_of_a_replay_for_a_folder_and_for_its_export(replay, tmp_path):
+    times = STARTS[0] + np.arange(500) * (SECOND // 100)
+    channels = dict.fromkeys(("inlet", "outlet"), Channel("bar", 100))
+    with Writer(tmp_path / "data", site_name="", site_text=RECORDER, channels=channels) as writer:
+        faulty = block("inlet", times, np.where(np.arange(500) == 400, 12.0, 5.0))
+        faulty.quality[0, 100] = Quality.FAULT
+        writer.append(faulty)
+        writer.append(block("outlet", times, np.full(500, 5.0)))
+    write_export(select_range(writer.folder, STARTS[0], STARTS[1]), tmp_path / "part.parquet")
+
+    for name, rules in (("data", {"fault", "high"}), ("part.parquet", {"high"})):
+        reel = Reel(parse_site(RECORDER, "site.toml"), tmp_path / name, ReadOptions(), {})
+        played = {each.rule for each in Pass(reel).advance(reel.length) if isinstance(each, Alarm)}
+        assert played == {alarm.rule for alarm in replay(tmp_path / name).alarms} == rules

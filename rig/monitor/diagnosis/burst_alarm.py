@@ -15,13 +15,12 @@ from rig.monitor.events.model import Capture, Event, EventStart, Origin, Sightin
 from rig.monitor.events.pages import SharedTimes
 from rig.monitor.events.stage import MOST_SAMPLES, PATIENCE, is_predicted
 from rig.monitor.results import Alarm, Prediction, Result
-from rig.monitor.series import NEVER
+from rig.monitor.series import FOR_EVER, NEVER
 from rig.monitor.stage import Setup
 from rig.site.model import Sensor, Site
 
 QUIET_SHARE = 2 / 3  # of the lead-in, for the baseline
 SLOWEST = 2.0  # s between samples; a slower sensor is not waited for
-_FOR_EVER = 2**62
 
 
 @dataclass(slots=True)
@@ -81,13 +80,13 @@ class BurstAlarms:
         return self._advance()
 
     def finish(self) -> list[Result]:
-        self._overdue = _FOR_EVER
+        self._overdue = FOR_EVER
         return self._advance()
 
     def _add(self, block: Block) -> None:
         # Every event that began before this has been announced by now.
         announced = max(
-            self._overdue, min(*self._sampled.values(), *self._predicted.values(), _FOR_EVER) - SECOND
+            self._overdue, min(*self._sampled.values(), *self._predicted.values(), FOR_EVER) - SECOND
         )
         self._sampled.update((name, int(block.times[-1])) for name in block.channels if name in self._sampled)
         if announced > self._tidied + SECOND:

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmware_interface.samples import SECOND
-from rig.monitor.diagnosis.fronts import Floats
 from rig.monitor.diagnosis.kinds import PUMP_START, PUMP_STOP, PUMP_TRIP, VALVE_CLOSURE, VALVE_OPENING
 from rig.monitor.events.model import UNKNOWN, Capture
-from rig.site.model import Sensor, Site
+from rig.monitor.series import Values
+from rig.site.model import DEVICE_SIGNALS, Sensor, Site
 from solver import Leak, Pump, Schedule
 
-SIGNALS = {"position": "opening", "speed": "speed", "running": "power"}
 LATENCY = 1.0  # s by which a controller's report may trail the pressure
 LEAST_MOVE = 0.003  # of the full range; less is a flickering last digit
 SCHEDULE_STEP = 0.01  # s
@@ -27,8 +26,8 @@ class Setting:
     signal: str
     at: str | None
     witness: str | None  # the sensor; None for a schedule
-    times: Floats
-    values: Floats
+    times: Values
+    values: Values
 
     @property
     def slack(self) -> float:
@@ -56,7 +55,7 @@ def settings_of(site: Site, capture: Capture, reach: float) -> list[Setting]:
     settings = []
     for name, trace in capture.traces.items():
         sensor, known = site.sensors[name], np.isfinite(trace.values)
-        signal = sensor.drives.signal if sensor.drives else SIGNALS.get(sensor.measures)
+        signal = sensor.drives.signal if sensor.drives else DEVICE_SIGNALS.get(sensor.measures)
         if signal and known.sum() > 1:
             times = (trace.times[known] - capture.start) / SECOND
             values = trace.values[known] * sensor.scale + sensor.offset
@@ -117,7 +116,7 @@ def _command(setting: Setting, reach: float, evident: float) -> Command | None:
     return Command(setting, float(times[index - 1]), kind, f"{witness} shows that {subject} {deed}.")
 
 
-def _deed(setting: Setting, times: Floats, values: Floats, up: bool) -> tuple[str, str]:
+def _deed(setting: Setting, times: Values, values: Values, up: bool) -> tuple[str, str]:
     last = float(values.max() if up else values.min())
     if setting.signal == "power":
         return (PUMP_START, "was switched on") if up else (PUMP_TRIP, "lost its power")
@@ -132,7 +131,7 @@ def _deed(setting: Setting, times: Floats, values: Floats, up: bool) -> tuple[st
     return (VALVE_OPENING, "drew more") if up else (VALVE_CLOSURE, "drew less")
 
 
-def _speed_change(setting: Setting, times: Floats, values: Floats, up: bool) -> tuple[str, str]:
+def _speed_change(setting: Setting, times: Values, values: Values, up: bool) -> tuple[str, str]:
     if up:
         lowest = float(setting.values[setting.times <= times[0]].min())
         under_way = setting.values[0] < values[0] - 0.05 * values.max()

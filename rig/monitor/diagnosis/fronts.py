@@ -4,14 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from firmware_interface.samples import SECOND
 from rig.monitor.events.model import Capture, Clocks
+from rig.monitor.series import Values
 from rig.site.model import Sensor, Site
 from solver import Fluid, Network, Probe
-
-Floats = NDArray[np.float64]
 
 WINDOW = 2.0  # s after its arrival in which a front is measured
 BODY = 0.4  # of its height: under a half, as a closed end soon doubles a step
@@ -25,8 +23,8 @@ class Gauge:
     """One pressure or head sensor. Times are seconds from the event's start."""
 
     sensor: Sensor
-    times: Floats
-    readings: Floats  # in the sensor's unit, as is `rest`
+    times: Values
+    readings: Values  # in the sensor's unit, as is `rest`
     rest: float
     metres: float  # of head in that unit
     baseline: float  # in the unit of the sensor's probe
@@ -38,11 +36,11 @@ class Gauge:
         return self.sensor.name
 
     @property
-    def change(self) -> Floats:
+    def change(self) -> Values:
         """Metres of head above the baseline. Not kept, as a long event would then be held twice."""
         return (self.readings - self.rest) * self.metres
 
-    def smoothed(self) -> Floats:
+    def smoothed(self) -> Values:
         """The median of each three samples, which keeps a step and drops a spike."""
         padded = np.pad(self.change, 1, mode="edge")
         before, after = padded[:-2], padded[2:]
@@ -163,7 +161,7 @@ def fronts_of(gauges: list[Gauge], capture: Capture) -> list[Front]:
     return sorted(fronts, key=lambda front: front.reached)
 
 
-def _leap(gauge: Gauge, wave: Floats, arrival: float) -> float:
+def _leap(gauge: Gauge, wave: Values, arrival: float) -> float:
     """The last moment at rest, if the wave then leaps from it: such a front cannot have begun any earlier."""
     first = int(gauge.times.searchsorted(arrival))
     loud = first + np.flatnonzero(wave[first:] > 2 * gauge.noise)

@@ -12,9 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from rig.monitor.diagnosis.echo import PATH_ERROR, outer_echo
-from rig.monitor.diagnosis.fronts import Floats, Front, cushioned
+from rig.monitor.diagnosis.fronts import Front, cushioned
 from rig.monitor.diagnosis.routes import Routes
 from rig.monitor.events.model import Origin
+from rig.monitor.series import Values
 from solver import Network
 
 CLOCK_ERROR = 0.01  # s, for each source where there are several
@@ -114,13 +115,13 @@ class Locator:
     def _blind(self) -> bool:
         return sum(stretch.blind for stretch in self._stretches()) > SHORT_STUB
 
-    def _scan(self, name: str) -> tuple[Floats, Floats, Floats]:
+    def _scan(self, name: str) -> tuple[Values, Values, Values]:
         length = self._network.pipes[name].length
         distances = np.linspace(0, length, math.ceil(POINTS * length / self._length) + 2)
         travel, doubts = np.array([route.from_pipe(name, distances) for route in self.routes]).swapaxes(0, 1)
         return distances, travel, self._misfit(travel, doubts, self._errors)
 
-    def _misfit(self, travel: Floats, doubts: Floats, errors: Floats) -> Floats:
+    def _misfit(self, travel: Values, doubts: Values, errors: Values) -> Values:
         """Chi squared for each column of `travel`, which is (sensors, places)."""
         reached = np.isfinite(travel).all(axis=0)
         travel = np.where(reached, travel, 0.0)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rig.monitor.diagnosis.fronts import Floats, Front
+from rig.monitor.diagnosis.fronts import Front
+from rig.monitor.series import Values
 from rig.site.model import Site
 from solver import Input, ModelError, Network, Probe, Simulation, SimulationError, wave_period
 
@@ -58,5 +59,5 @@ def rehearse_trip(site: Site, network: Network, pump: str, front: Front) -> Rehe
     return Rehearsal(running, at_rest, swing, float(wave.max()) / swing, (taken + floor) / (expected + floor))
 
 
-def _time_to(times: Floats, wave: Floats, level: float) -> float:
+def _time_to(times: Values, wave: Values, level: float) -> float:
     return float(times[np.argmax(wave >= level)])

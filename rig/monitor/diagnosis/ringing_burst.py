@@ -9,11 +9,12 @@ import solver
 from firmware_interface.samples import SECOND
 from rig.monitor.diagnosis.aftermath import NEAR_VAPOUR
 from rig.monitor.diagnosis.commands import LATENCY, commands_of, settings_of
-from rig.monitor.diagnosis.fronts import Floats, Front, Gauge, gauges_of, pressure_head
+from rig.monitor.diagnosis.fronts import Front, Gauge, gauges_of, pressure_head
 from rig.monitor.diagnosis.location import Locator
 from rig.monitor.diagnosis.suspects import LEAST_BURST, guarded, should_hear
 from rig.monitor.events.model import Capture, Sighting
 from rig.monitor.events.novelty import STANDS_OUT, WIDTHS, Sieve, Step
+from rig.monitor.series import Values
 from rig.site.model import Site
 
 FINEST, COARSEST = 0.005, 0.05  # s between the samples that are searched
@@ -60,7 +61,7 @@ class BurstSearch:
                 return rings, sighting
         return rings, None
 
-    def _evenly(self, gauge: Gauge) -> Floats | None:
+    def _evenly(self, gauge: Gauge) -> Values | None:
         """Metres of head at even times. None if there is a gap, whose edges would look like steps."""
         times = np.arange(-self._now, round(self._ahead / self._interval)) * self._interval
         group = max(int(self._interval / gauge.interval + 0.01), 1)
@@ -77,7 +78,7 @@ class BurstSearch:
         limit = self._network.fluid.vapour_head + NEAR_VAPOUR
         return any(pressure_head(self._site, gauge) + gauge.change.min() <= limit for gauge in gauges)
 
-    def _sift(self, sieve: Sieve, heads: dict[Gauge, Floats], capture: Capture) -> Sighting | None:
+    def _sift(self, sieve: Sieve, heads: dict[Gauge, Values], capture: Capture) -> Sighting | None:
         steps: dict[Gauge, Step] = {}
         unrest: dict[Gauge, float] = {}
         for gauge, even in heads.items():
@@ -143,5 +144,5 @@ class BurstSearch:
         return None in moved or any(locator.could_be(nodes) for nodes in suspects)
 
 
-def _rings(heads: Floats) -> bool:
+def _rings(heads: Values) -> bool:
     return bool(np.ptp(heads) > CALM + 15 * np.median(np.abs(np.diff(heads))))

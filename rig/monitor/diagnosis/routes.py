@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from rig.monitor.diagnosis.fronts import Floats
+from rig.monitor.series import Values
 from solver import Network, Pipe, Probe
 
 WAVE_SPEED_ERROR = 0.02  # one standard deviation, for a pipe that states none
@@ -17,6 +17,7 @@ class Routes:
     """The quickest ways to `target`. A wave crosses a device at once, and never crosses a reservoir.
 
     A way's doubt is the seconds that it changes by if every wave speed is one standard deviation out.
+    Where only the times from nodes matter, `solver.arrivals` is enough.
     """
 
     def __init__(
@@ -56,7 +57,7 @@ class Routes:
     def doubt_from_node(self, node: str) -> float:
         return self._doubts.get(node, 0.0)
 
-    def from_pipe(self, name: str, distances: Floats) -> tuple[Floats, Floats]:
+    def from_pipe(self, name: str, distances: Values) -> tuple[Values, Values]:
         """The times, and their doubts."""
         pipe, share = self._network.pipes[name], self._shares[name]
         along = distances / pipe.wave_speed

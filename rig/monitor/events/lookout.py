@@ -8,11 +8,10 @@ from firmware_interface.samples import SECOND
 from rig.monitor.diagnosis.ringing_burst import BurstSearch
 from rig.monitor.events.history import History
 from rig.monitor.events.model import Capture, Sighting
-from rig.monitor.series import NEVER
+from rig.monitor.series import FOR_EVER, NEVER
 from rig.site.model import Site
 
 AFTERMATH = 1800 * SECOND  # after an event's end, for a line that never calms
-FOR_EVER = 2**62
 
 
 class Lookout:

@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rig.monitor.records import Record
+from rig.monitor.series import Values
 
 EVENT = "event"  # the kind of its record
 UNKNOWN = "unknown"
 SHORT_LEAD_IN = 1_000_000_000  # ns
 FEWEST_LEAD_IN = 10  # samples
 
-Floats = NDArray[np.float64]
-Clocks = dict[int, Floats]
+Clocks = dict[int, Values]
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -61,7 +61,7 @@ class Capture:
         pressures = (trace for trace in self.traces.values() if trace.arrival is not None)
         return any(trace.was_moving(self.start) for trace in pressures)
 
-    def readings(self, trace: Trace, wanted: NDArray[np.bool], clocks: Clocks) -> tuple[Floats, Floats]:
+    def readings(self, trace: Trace, wanted: NDArray[np.bool], clocks: Clocks) -> tuple[Values, Values]:
         """Seconds from the start, and values, to be read only. Traces on one of the `clocks` share it."""
         if not wanted.all():
             return (trace.times[wanted] - self.start) / 1e9, trace.values[wanted]

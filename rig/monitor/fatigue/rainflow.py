@@ -11,9 +11,8 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Values = NDArray[np.float64]
+from rig.monitor.series import Values
 
 # Stored counts rest on these three.
 SMALLEST_RANGE = 100.0  # Pa

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from rig.monitor.series import Values
 from rig.monitor.trends.model import CLOSING_TIME, Estimate
 from rig.monitor.trends.signals import Signal
-from solver.kernels.marking import Floats
 
 WHOLE_STROKE = 0.95
 LEAST_STROKE = 0.5  # a shorter move is mostly the actuator's starting and stopping
@@ -47,6 +47,6 @@ def closing_time(valve: str, position: Signal, stated: float | None) -> Estimate
     return Estimate(CLOSING_TIME, valve, duration / travel, error / travel, method, stated)
 
 
-def _crossings(times: Floats, done: Floats) -> Floats:
+def _crossings(times: Values, done: Values) -> Values:
     """When each mark is passed. Sorting the values keeps noise from making the first pass early."""
     return np.interp(MARKS, np.sort(done), times)

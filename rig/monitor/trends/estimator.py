@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from rig.monitor.events.model import Capture
+from rig.monitor.diagnosis import kinds
+from rig.monitor.events.model import UNKNOWN, Capture
 from rig.monitor.trends.closing import closing_time
 from rig.monitor.trends.gas import gas_volumes, nearest_gauges, untold
 from rig.monitor.trends.model import WAVE_SPEED, Estimate, Untold
@@ -18,7 +19,7 @@ from rig.site.model import Site
 from solver import AirVessel, CheckValve, Leak, ModelError, Network, Pump, Valve, steady_state
 from solver.schedule import initial_value
 
-STOPS = ("pump-stop", "pump-trip", "check-valve-slam")
+STOPS = (kinds.PUMP_STOP, kinds.PUMP_TRIP, kinds.SLAM)
 MOVED = 0.02  # of a valve's stroke or a pump's rated speed
 SHUT = 0.01
 WORST_WAVE_SPEED_ERROR = 0.05
@@ -104,14 +105,14 @@ def _of_vessels(
     all_signalled = station.pumps <= {name for name, _ in pumps}
     is_stop = signalled or (
         not all_signalled
-        and (kind in STOPS or (kind == "unknown" and _falls_first(nearest_gauges(station, heads))))
+        and (kind in STOPS or (kind == UNKNOWN and _falls_first(nearest_gauges(station, heads))))
     )
     until = _idle_until(station, pumps)
     if kind.startswith("valve") or any(
         _moved(valves[name]) for name in valves.keys() & station.network.devices
     ):
         answers = untold(station, "a valve moved during it")
-    elif kind in ("burst", "pump-start"):
+    elif kind in (kinds.BURST, kinds.PUMP_START):
         answers = untold(station, f"it was part of a {kind.replace('-', ' ')}")
     elif until <= 0:
         answers = untold(station, "a pump kept running")
@@ -142,7 +143,7 @@ def _passages(
     closed |= {
         name for name, one in devices.items() if isinstance(one, Leak) and not initial_value(one.opening)
     }
-    if kind in STOPS or kind == "pump-start":
+    if kind in STOPS or kind == kinds.PUMP_START:
         sources = {pump.end for pump in pumps.values()}
         if kind in STOPS and not running:
             checks = {
@@ -157,7 +158,7 @@ def _passages(
         if len(moved) != 1:
             return
         sources = set(all_valves[min(moved)].ends.values())
-        if kind == "valve-closure":
+        if kind == kinds.VALVE_CLOSURE:
             closed |= moved - valves.keys()  # a part closure that rings at all rings as a closed end does
     else:
         return

@@ -10,12 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from rig.monitor.series import Values
 from rig.monitor.trends.model import Estimate, Untold
 from rig.monitor.trends.signals import Gauge, gauges_in
 from rig.monitor.trends.station import Station, Trial
 from rig.monitor.trends.swing_fit import Fitted, SwingFit, first_swing
 from solver import ModelError, SimulationError
-from solver.kernels.marking import Floats
 
 MOST_GAUGES = 3
 WORST_MISFIT = 0.04  # RMS, as a share of the swing
@@ -100,7 +100,7 @@ def _estimates(station: Station, best: Fitted) -> list[Estimate | Untold]:
     ]
 
 
-def _smooth(times: Floats, values: Floats) -> tuple[Floats, Floats]:
+def _smooth(times: Values, values: Values) -> tuple[Values, Values]:
     width = max(len(times) // 1000, 1)
     whole = len(times) // width * width
     return times[:whole].reshape(-1, width).mean(axis=1), values[:whole].reshape(-1, width).mean(axis=1)

@@ -7,11 +7,13 @@ from functools import cached_property, partial
 import numpy as np
 
 from firmware_interface.samples import Quality
+from rig.monitor.diagnosis.fronts import elevation_of
 from rig.monitor.events.model import Capture, Clocks
+from rig.monitor.series import Values
 from rig.site.model import Sensor, Site
 from solver import Network, Probe
+from solver.arrivals import first_arrivals
 from solver.devices.base import Device
-from solver.kernels.marking import Floats
 
 UNSOUND = int(Quality.MISSING | Quality.STALE | Quality.FAULT | Quality.CLIPPED)
 FEWEST_SAMPLES = 10
@@ -21,15 +23,15 @@ CLEAR_OF_NOISE = 10  # standard deviations
 @dataclass(frozen=True, eq=False)
 class Signal:
     sensor: Sensor
-    times: Floats
-    readings: Floats
+    times: Values
+    readings: Values
     baseline: float
     noise: float
     arrival: float | None
-    conversions: tuple[Callable[[Floats], Floats], ...] = ()  # in turn, from the readings to the values
+    conversions: tuple[Callable[[Values], Values], ...] = ()  # in turn, from the readings to the values
 
     @property
-    def values(self) -> Floats:
+    def values(self) -> Values:
         """Not kept, as a long event would then be held twice."""
         values = self.readings
         for convert in self.conversions:
@@ -40,14 +42,14 @@ class Signal:
     def interval(self) -> float:
         return float(np.median(np.diff(self.times)))
 
-    def means(self, edges: Floats) -> Floats:
+    def means(self, edges: Values) -> Values:
         """The mean between each two edges; NaN where there is no sample."""
         cuts = np.searchsorted(self.times, edges)
         sums = np.append(0.0, np.cumsum(self.values))[cuts]
         counts = np.diff(cuts)
         return np.where(counts > 0, np.diff(sums) / np.maximum(counts, 1), np.nan)
 
-    def averaged(self, times: Floats, width: float) -> Floats:
+    def averaged(self, times: Values, width: float) -> Values:
         """The mean over `width` seconds about each of `times`, taking the samples as joined by lines."""
         values = self.values
         slices = np.diff(self.times) * (values[1:] + values[:-1] - 2 * self.baseline) / 2
@@ -113,11 +115,7 @@ def gauges(site: Site, network: Network, capture: Capture) -> list[Gauge]:
         if not np.abs(signal.values - signal.baseline).max() > CLEAR_OF_NOISE * signal.noise:
             continue
         if probe.quantity == "pressure":
-            weight = network.fluid.weight
-            if probe.distance is None:
-                height = network.nodes[probe.at].elevation
-            else:
-                height = float(network.elevation(probe.at, probe.distance))
+            weight, height = network.fluid.weight, elevation_of(network, probe)
             signal = replace(
                 signal,
                 conversions=(*signal.conversions, partial(_as_head, weight, height)),
@@ -128,11 +126,11 @@ def gauges(site: Site, network: Network, capture: Capture) -> list[Gauge]:
     return found
 
 
-def _in_si(sensor: Sensor, readings: Floats) -> Floats:
+def _in_si(sensor: Sensor, readings: Values) -> Values:
     return readings * sensor.scale + sensor.offset
 
 
-def _as_head(weight: float, height: float, pressures: Floats) -> Floats:
+def _as_head(weight: float, height: float, pressures: Values) -> Values:
     return pressures / weight + height
 
 
@@ -147,11 +145,8 @@ def positions(site: Site, capture: Capture) -> dict[str, Signal]:
 
 def zone(network: Network, node: str, closed: Collection[str]) -> set[str]:
     """The nodes that waves from `node` reach: they pass no `closed` device, and no reservoir."""
-    reached, reservoirs = {node}, set(network.reservoirs())
-    links = [set(link.ends.values()) for _, name, link in network.links() if name not in closed]
-    while more := {end for ends in links if ends & (reached - reservoirs) for end in ends} - reached:
-        reached |= more
-    return reached
+    links = (link for _, name, link in network.links() if name not in closed)
+    return set(first_arrivals(network.nodes, links, [node], stops=set(network.reservoirs())))
 
 
 def devices_in(network: Network, nodes: set[str], closed: Collection[str]) -> dict[str, Device]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rig.monitor.series import Values
 from rig.monitor.trends.model import GAS_VOLUME, Estimate
 from rig.monitor.trends.signals import devices_in, zone
 from solver import (
@@ -25,7 +26,6 @@ from solver import (
 )
 from solver.devices.base import Device
 from solver.devices.pump_curves import nominal_flow
-from solver.kernels.marking import Floats
 from solver.schedule import initial_value
 
 REACHES = 24  # along the longest way from the pumps
@@ -36,7 +36,7 @@ SIDE_BY_SIDE = 0.05  # of that way: vessels this close act as one
 
 @dataclass(frozen=True, kw_only=True)
 class Trial:
-    volumes: Floats  # m3 of gas in each group of vessels before the stop
+    volumes: Values  # m3 of gas in each group of vessels before the stop
     flow: float  # m3/s from the pumps before it
     start: float = 0.0  # s
     duration: float = 1.0  # s for that flow to die
@@ -113,7 +113,7 @@ class Station:
                 groups.append([name])
         return groups
 
-    def stated_volumes(self) -> Floats:
+    def stated_volumes(self) -> Values:
         return np.array([sum(self._stated[name] for name in group) for group in self._groups])
 
     def remoteness(self, probe: Probe) -> float:
@@ -124,7 +124,7 @@ class Station:
         along = probe.distance / pipe.wave_speed
         return min(self._to_vessel[pipe.start] + along, self._to_vessel[pipe.end] + pipe.travel_time - along)
 
-    def heads(self, trial: Trial, probes: list[Probe], edges: Floats) -> Floats:
+    def heads(self, trial: Trial, probes: list[Probe], edges: Values) -> Values:
         """Each probe's mean between each two of `edges`, s."""
         step = max(self._crossing / REACHES, (edges[-1] - edges[0]) / MOST_STEPS) / trial.wave_speed
         simulation = self._simulation(trial, probes, step)
@@ -213,7 +213,7 @@ class Station:
         return vessel.volume * charge / max(self._stated_heads[name], charge)
 
 
-def _to_come(trial: Trial, times: Floats) -> Floats:
+def _to_come(trial: Trial, times: Values) -> Values:
     """What a stopping pump has yet to deliver, in seconds of its full flow."""
     left = np.clip(1 - (times - trial.start) / trial.duration, 0, 1)
     dying = trial.duration * left ** (trial.shape + 1) / (trial.shape + 1)

@@ -12,9 +12,9 @@ from itertools import product
 
 import numpy as np
 
+from rig.monitor.series import Values
 from rig.monitor.trends.signals import Gauge
 from rig.monitor.trends.station import Station, Trial
-from solver.kernels.marking import Floats
 
 BINS = 160
 MOST_ROUNDS = 14  # of the fit, each of a run of the solver for each unknown
@@ -40,10 +40,10 @@ class Swing:
 class Fitted:
     trial: Trial
     misfit: float
-    errors: Floats  # of each volume, as a share
+    errors: Values  # of each volume, as a share
 
 
-def first_swing(times: Floats, heads: Floats, baseline: float) -> Swing | None:
+def first_swing(times: Values, heads: Values, baseline: float) -> Swing | None:
     """None unless the head first falls, and then comes back."""
     fall = (baseline - heads)[times >= 0]
     times = times[times >= 0]
@@ -137,7 +137,7 @@ class SwingFit:
         # The first step is at most as long as the starting point is far from zero, so zero is moved away.
         shift = FIRST_STEP / math.sqrt(len(start))
 
-        def residuals(shifted: Floats) -> Floats:
+        def residuals(shifted: Values) -> Values:
             return self._residuals(guess, shifted - shift)
 
         fit = least_squares(
@@ -163,7 +163,7 @@ class SwingFit:
         shift = lead.head.baseline - float(self._station.heads(trial, [lead.probe], self._edges[:2])[0, 0])
         return replace(trial, level=trial.level + shift)
 
-    def _trial(self, guess: Trial, unknowns: Floats) -> Trial:
+    def _trial(self, guess: Trial, unknowns: Values) -> Trial:
         count = len(guess.volumes)
         flow, start, duration, *second = unknowns[count : -len(LOOSE)]
         share, lag = second or (0.0, 0.0)
@@ -178,7 +178,7 @@ class SwingFit:
             **dict(zip(LOOSE, np.exp(unknowns[-len(LOOSE) :]).tolist(), strict=True)),
         )
 
-    def _residuals(self, guess: Trial, unknowns: Floats) -> Floats:
+    def _residuals(self, guess: Trial, unknowns: Values) -> Values:
         heads = self._station.heads(
             self._trial(guess, unknowns), [gauge.probe for gauge in self._gauges], self._edges
         )
@@ -189,6 +189,6 @@ class SwingFit:
         return np.append(error[self._known] / scale, PRIOR_WEIGHT * unknowns[-len(LOOSE) :] / self._loose)
 
 
-def _slopes(residuals: Callable[[Floats], Floats], unknowns: Floats) -> Floats:
+def _slopes(residuals: Callable[[Values], Values], unknowns: Values) -> Values:
     step, here = 0.004, residuals(unknowns)
     return np.array([residuals(unknowns + move) - here for move in step * np.eye(len(unknowns))]).T / step

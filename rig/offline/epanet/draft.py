@@ -7,6 +7,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from rig.plain import a_few
+
 Value = str | float | bool | list[list[str]]
 Table = dict[str, Value]
 
@@ -35,9 +37,7 @@ class Note:
     items: tuple[str, ...]
 
     def __str__(self) -> str:
-        rest = len(self.items) - _MOST_NAMES
-        names = ", ".join(self.items[:_MOST_NAMES]) + (f" and {rest} more" if rest > 0 else "")
-        return f"{self.text} ({names})" if names else self.text
+        return f"{self.text} ({a_few(self.items, _MOST_NAMES)})" if self.items else self.text
 
 
 class Names:

@@ -10,6 +10,7 @@ from solver.handbook.plastic_rules import judge_peak, judge_range, judge_trough
 
 NEAR_VAPOUR = 1000.0  # Pa; a gas cavity only ever approaches the vapour pressure
 _ROUNDING = 1e-6  # Pa; an open end at a rating of 0 bar is no breach
+RATINGS = ("max_pressure", "min_pressure")
 _FLOORS = ("min_pressure", "vapour", "plastic_trough")
 
 

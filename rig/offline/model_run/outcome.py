@@ -5,11 +5,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from rig.offline.model_run.envelopes import BAR, Breach, find_breaches
+from rig.offline.model_run.envelopes import BAR
 from rig.offline.model_run.forces import ForceHistories
-from rig.offline.model_run.judgement import Check, judge_envelopes
+from rig.offline.model_run.judgement import RATINGS, Check, judge_envelopes
 from rig.offline.model_run.plan import Plan
 from rig.offline.model_run.traces import Outline
+from rig.plain import a_few
 from rig.site.model import Sensor, Site
 from rig.site.summary import NOTABLE_ADJUSTMENT
 from solver import Envelope, Grid, Network, SteadyState
@@ -68,8 +69,9 @@ class Outcome:
         ]
 
     @cached_property
-    def breaches(self) -> list[Breach]:
-        return find_breaches(self.envelopes, self.site.ratings)
+    def breaches(self) -> list[Check]:
+        """The ratings that are broken, the worst first."""
+        return [check for check in self.checks if check.rule in RATINGS and check.kept is False]
 
     @cached_property
     def checks(self) -> list[Check]:
@@ -121,17 +123,14 @@ class Outcome:
 
     @cached_property
     def pressure_unit(self) -> tuple[str, float]:
-        """The unit of the site's first gauge pressure sensor, else bar, and its size in Pa."""
-        for sensor in self.site.sensors.values():
-            if sensor.probe and sensor.probe.quantity == "pressure" and sensor.offset == 0:
-                return sensor.unit, sensor.scale
-        return "bar", BAR
+        return pressure_unit(self.site)
 
-    def describe(self, breach: Breach) -> str:
+    def describe(self, breach: Check) -> str:
+        assert breach.value is not None and breach.limit is not None
         unit, size = self.pressure_unit
         side = "above" if breach.rule == "max_pressure" else "below"
         return (
-            f"Pipe {breach.pipe} reaches {breach.pressure / size:.5g} {unit} at {breach.distance:.5g} m, "
+            f"Pipe {breach.pipe} reaches {breach.value / size:.5g} {unit} at {breach.distance:.5g} m, "
             f"{side} its {breach.rule} of {breach.limit / size:.5g} {unit}."
         )
 
@@ -147,5 +146,9 @@ class Outcome:
         )
 
 
-def a_few(names: Sequence[str]) -> str:
-    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+def pressure_unit(site: Site) -> tuple[str, float]:
+    """The unit of the site's first gauge pressure sensor, else bar, and its size in Pa."""
+    for sensor in site.sensors.values():
+        if sensor.probe and sensor.probe.quantity == "pressure" and sensor.offset == 0:
+            return sensor.unit, sensor.scale
+    return "bar", BAR

@@ -4,8 +4,9 @@ import math
 
 from dashboards.report.document import Gallery, Notice, Report, Section, Table
 from rig.offline.model_run.charts import force_chart, pipe_chart, sensor_chart
-from rig.offline.model_run.outcome import RULE_NAMES, Outcome, a_few
+from rig.offline.model_run.outcome import RULE_NAMES, Outcome
 from rig.outputs.forces import KILONEWTON
+from rig.plain import a_few
 from rig.site.model import Rating
 
 _BREACHES_TOLD = 10

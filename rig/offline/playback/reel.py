@@ -13,10 +13,10 @@ import numpy as np
 from firmware_interface.samples import SECOND, Block
 from rig.errors import InputError
 from rig.monitor.monitor import Monitor
-from rig.monitor.records import Remember
+from rig.monitor.records import Remember, as_stored
 from rig.monitor.results import Result
-from rig.offline.replay import as_stored, open_matched
-from rig.recordings.matching import MatchedRun
+from rig.recordings.folder import shows_health
+from rig.recordings.matching import MatchedRun, open_matched
 from rig.recordings.recording import ReadOptions
 from rig.site.model import Site
 
@@ -40,9 +40,9 @@ class Reel:
     """Reads the whole recording once, to find its length and its faults."""
 
     def __init__(self, site: Site, path: Path, options: ReadOptions, units: Mapping[str, str]) -> None:
-        recording, runs = open_matched(site, path, options, units)
+        recording, runs = open_matched(site, path, options, units, purpose=" to replay")
         self.site, self.name = site, path.resolve().name
-        self.dated, self.health = recording.dated, recording.by_sensor
+        self.dated, self.health = recording.dated, shows_health(recording)
         self.stretches: list[Stretch] = []
         self.intervals: dict[str, float] = {}
         for run in runs:

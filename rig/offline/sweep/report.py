@@ -10,12 +10,12 @@ import numpy as np
 
 from dashboards.report.document import Chart, Gallery, Line, Notice, Report, Section, Style, Table
 from dashboards.report.render import write_report
-from rig.offline.model_run.envelopes import BAR
-from rig.offline.model_run.outcome import a_few
+from rig.offline.model_run.outcome import pressure_unit
 from rig.offline.sweep.cases import Case, Span
 from rig.offline.sweep.running import judged_sensors
 from rig.offline.sweep.study import Setting, Study
 from rig.outputs.tables import VALUE_FORMAT, inert
+from rig.plain import a_few
 from rig.site.model import Rating
 
 FILES = {"table": "sweep.csv", "report": "report.html"}
@@ -52,14 +52,8 @@ def write_files(study: Study, folder: Path) -> None:
     write_report(Report(study.site.name, subtitle, sections), folder / FILES["report"])
 
 
-def pressure_unit(study: Study) -> tuple[str, float]:
-    """That of the first gauge pressure sensor, else bar, with its size in Pa."""
-    gauges = (each for each in study.site.sensors.values() if each.measures == "pressure" and not each.offset)
-    return next(((each.unit, each.scale) for each in gauges if each.probe and not each.drives), ("bar", BAR))
-
-
 def case_table(study: Study) -> Table:
-    unit, size = pressure_unit(study)
+    unit, size = pressure_unit(study.site)
     vessels = list(dict.fromkeys(name for case in study.cases.values() for name in case.most_gas))
     headers = [
         *(knob.label for knob in study.knobs),
@@ -80,7 +74,7 @@ def _charts(study: Study) -> Iterator[Chart]:
     """Against each knob in turn, for each setting of the others. Pipes of one rating share a chart."""
     site = study.site
     assert site.network is not None
-    unit, size = pressure_unit(study)
+    unit, size = pressure_unit(study.site)
     groups: dict[Rating | None, list[str]] = {}
     for name in site.network.pipes:
         groups.setdefault(site.ratings.get(name), []).append(name)

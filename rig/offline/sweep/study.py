@@ -9,13 +9,13 @@ from itertools import product
 
 from rig.batch import Failure, run_batch
 from rig.errors import InputError
-from rig.offline.model_run.outcome import a_few
 from rig.offline.model_run.plan import make_plan
 from rig.offline.sweep.cases import Case, has_limits, run_case
 from rig.offline.sweep.knobs import Knob, find_knob, varied_site, vessel_partner, with_flywheels
 from rig.offline.sweep.running import judged_sensors
 from rig.offline.sweep.search import search
 from rig.offline.sweep.values import check_count, parse_bounds, parse_values, split_option
+from rig.plain import a_few
 from rig.site.editing import find_value
 from rig.site.model import Site
 from solver import AirVessel

@@ -19,7 +19,8 @@ from rig.outputs.influx.forwarder import Forwarder
 from rig.outputs.influx.status import survey_record
 from rig.site.credentials import read_credentials
 from rig.site.model import InfluxTarget, Site
-from rig.store.folder import DataFolder, is_data_folder
+from rig.store.folder import DataFolder
+from rig.store.layout import is_data_folder
 from rig.store.records import site_channels
 from rig.store.writer import Writer
 

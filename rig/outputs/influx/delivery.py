@@ -4,10 +4,10 @@ import re
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
-from email.utils import parsedate_to_datetime
 
 from rig.outputs.influx.lines import Lines, as_body, time_of
 from rig.outputs.influx.transports import Reply, Transport
+from rig.outputs.retry import retry_after
 
 REQUEST_LINES = 10_000
 LONGEST_RETRY_AFTER = 300  # s
@@ -27,7 +27,7 @@ class UndeliveredError(Exception):
     def __init__(self, reply: Reply) -> None:
         super().__init__()
         self.reply = reply
-        self.wait = min(max(_seconds((reply.retry_after or "").strip()), 0), LONGEST_RETRY_AFTER)
+        self.wait = retry_after(reply.retry_after or "", time.time(), LONGEST_RETRY_AFTER)
 
     def explain(self, text: str) -> str:
         """In words for the operator, given the server's `text` once that is fit to show."""
@@ -47,15 +47,6 @@ class Refusal:
     start: int
     end: int
     reason: str
-
-
-def _seconds(retry_after: str) -> float:
-    if retry_after.isdecimal():
-        return float(retry_after)
-    try:
-        return parsedate_to_datetime(retry_after).timestamp() - time.time()
-    except (ValueError, OverflowError):
-        return 0.0
 
 
 def deliver(transport: Transport, lines: Lines) -> Iterator[Refusal]:

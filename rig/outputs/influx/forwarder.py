@@ -18,7 +18,7 @@ from rig.outputs.influx.delivery import REQUEST_LINES, UndeliveredError, deliver
 from rig.outputs.influx.digest import REFUSED, Digest
 from rig.outputs.influx.lines import Lines, from_text
 from rig.outputs.influx.losses import Losses
-from rig.outputs.influx.outbox import POINTS, TRACES, Outbox, Parcel
+from rig.outputs.influx.outbox import LANE_NAMES, POINTS, TRACES, Outbox, Parcel
 from rig.outputs.influx.traces import trace_lines
 from rig.outputs.influx.transports import Transport
 from rig.site.credentials import read_credentials
@@ -151,7 +151,7 @@ class Forwarder:
 
     def _send(self, transport: Transport, run: int, lane: int, lines: Lines) -> None:
         refusals = list(deliver(transport, lines))
-        source = "points" if lane == POINTS else "traces"
+        source = LANE_NAMES[lane]
         gaps = [Gap(source, one.start, one.end, one.count, self._clean(one.reason)) for one in refusals]
         if gaps:
             if not self.refused:

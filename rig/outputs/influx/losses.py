@@ -9,7 +9,8 @@ from collections.abc import Mapping
 from contextlib import suppress
 
 from firmware_interface.samples import SECOND, Gap
-from rig.outputs.influx.outbox import POINTS, TRACES, Outbox, Parcel
+from rig.outputs.influx.lines import time_of
+from rig.outputs.influx.outbox import LANE_NAMES, POINTS, TRACES, Outbox, Parcel
 from rig.store.cursors import Cursor
 from rig.store.folder import DataFolder
 from rig.store.records import Deleted, Run
@@ -60,7 +61,7 @@ class Losses:
         for run, lane in {(it.run, it.lane) for it in parcels.values()}:
             these = [it for it in parcels.values() if (it.run, it.lane) == (run, lane)]
             times = [time for it in these for time in _times(it)] or [self._folder.run(run).started]
-            source, count = "points" if lane == POINTS else "traces", sum(it.points for it in these)
+            source, count = LANE_NAMES[lane], sum(it.points for it in these)
             self._record(run, Gap(source, min(times), max(times), count, reason))
         outbox.remove(parcels)
 
@@ -82,6 +83,6 @@ def _is_gone(parcel: Parcel, deleted: Mapping[tuple[int, str], Deleted]) -> bool
 def _times(parcel: Parcel) -> list[int]:
     if parcel.lane == POINTS:  # in order of time, which ends each line
         first, last = parcel.content.partition("\n")[0], parcel.content.rstrip("\n")
-        return [int(text.rpartition(" ")[2]) for text in (first, last)]
+        return [time_of(first), time_of(last)]
     where = json.loads(parcel.content)
     return [where[key] for key in ("from", "until") if key in where]

@@ -17,6 +17,7 @@ from rig.store.database import used_bytes
 from rig.store.layout import FORMAT, refuse_newer
 
 POINTS, TRACES = 0, 1  # lanes: finished lines, and JSON that says where in the journal samples are
+LANE_NAMES = {POINTS: "points", TRACES: "traces"}  # as the source of a gap
 
 _TABLES = f"""
 BEGIN;
@@ -55,9 +56,8 @@ class Outbox:
                 self._file.executescript(_TABLES)
             # What a power cut undoes is only made and sent again, the same as before.
             self._file.execute("PRAGMA synchronous = NORMAL")
-            self.points: int = self._file.execute("SELECT coalesce(sum(points), 0) FROM parcels").fetchone()[
-                0
-            ]
+            [(points,)] = self._file.execute("SELECT coalesce(sum(points), 0) FROM parcels")
+            self.points: int = points
         except BaseException:
             self._file.close()
             raise

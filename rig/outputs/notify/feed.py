@@ -19,6 +19,7 @@ from rig.outputs.notify.notices import Notice
 from rig.outputs.notify.shelves import ShelfHistory
 from rig.site.policy import Priority
 from rig.store.cursors import Cursor
+from rig.store.database import ACTION_COLUMNS
 from rig.store.desk import MONITOR, Change
 from rig.store.folder import DataFolder
 from rig.store.records import ALARMS, Position
@@ -27,10 +28,7 @@ ACTIONS, EXPIRIES = "actions", "expiries"
 REFUSED = "notifications"  # the stream of gaps that records messages a receiver refused
 BATCH = 100
 
-_ACTIONS = """
-SELECT id, logged, author, action, sensor, rule, alarm, until, note FROM alarm_actions
-WHERE id > ? ORDER BY id LIMIT ?
-"""
+_ACTIONS = f"SELECT id, {ACTION_COLUMNS} FROM alarm_actions WHERE id > ? ORDER BY id LIMIT ?"
 _SAME = "FROM alarm_log WHERE time = ? AND sensor = ? AND rule = ?"
 _ACTIVE_AT = """
 SELECT max(id) FROM alarm_log WHERE sensor = :sensor AND rule = coalesce(:rule, rule) AND logged <= :time

@@ -1,7 +1,6 @@
 """One change to an alarm, and the JSON that tells of it."""
 
 import json
-import math
 import uuid
 from dataclasses import dataclass
 
@@ -9,6 +8,7 @@ from firmware_interface.samples import SECOND
 from rig.monitor.results import Alarm
 from rig.outputs.alarm_text import alarm_line
 from rig.outputs.listings import alarm_json, utc_text
+from rig.plain import unknown_as_null
 from rig.store.desk import MONITOR, Change, target_text
 
 VERSION = 1
@@ -27,8 +27,7 @@ def alarm_message(site: str, notice: Notice) -> bytes:
     change, alarm = notice.change, notice.alarm
     about = None
     if alarm:
-        plain = {key: _known(value) for key, value in alarm_json(alarm).items()}
-        about = {"id": change.alarm, **plain, "shelved": notice.shelved}
+        about = unknown_as_null({"id": change.alarm, **alarm_json(alarm), "shelved": notice.shelved})
     identity = [site, change.action, change.sensor, change.rule, alarm.time if alarm else change.time]
     return encode(
         site,
@@ -48,10 +47,6 @@ def alarm_message(site: str, notice: Notice) -> bytes:
 def encode(site: str, time: int | None, **fields: object) -> bytes:
     when = {"time": None, "utc": None} if time is None else {"time": time / SECOND, "utc": utc_text(time)}
     return json.dumps({"version": VERSION, "site": site, **when, **fields}, allow_nan=False).encode()
-
-
-def _known(value: object) -> object:
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _text(site: str, notice: Notice) -> str:

@@ -6,6 +6,7 @@ import threading
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager, suppress
 
+from rig.outputs.notify.courier import rest
 from rig.outputs.notify.mqtt import MqttLink
 from rig.outputs.notify.pulse import Pulse
 from rig.outputs.notify.webhook import WebhookLink
@@ -97,8 +98,7 @@ class Notifier:
                 pause = self._died(link.courier.trouble.name, type(error).__name__)
             if self._closing.is_set():
                 return None
-            with suppress(TimeoutError):
-                await asyncio.wait_for(self._closing.wait(), pause)
+            await rest(self._closing, pause)
 
     async def _run(self) -> None:
         """The runner cancels whatever is left when this returns."""

@@ -4,8 +4,6 @@ import asyncio
 import os
 import re
 import time
-from datetime import UTC
-from email.utils import parsedate_to_datetime
 from functools import partial
 from urllib.parse import urlsplit
 
@@ -14,7 +12,8 @@ import aiohttp
 from rig.errors import InputError
 from rig.outputs.notify.courier import Courier, NeverError, NotNowError
 from rig.outputs.notify.feed import CallOutFeed
-from rig.site.notify import is_web_address
+from rig.outputs.retry import retry_after
+from rig.site.addresses import is_web_address
 from rig.site.receivers import Webhook
 from rig.store.folder import DataFolder
 
@@ -57,7 +56,7 @@ class WebhookLink:
             async with session.post(
                 self._url, data=message, headers=self._headers, allow_redirects=False
             ) as reply:
-                status, wait = reply.status, retry_after(reply.headers.get("Retry-After", ""), time.time())
+                status, header = reply.status, reply.headers.get("Retry-After", "")
         except TimeoutError:
             raise NotNowError(f"no answer within {REQUEST_SECONDS:g} s") from None
         except aiohttp.ClientSSLError:
@@ -67,18 +66,8 @@ class WebhookLink:
         if status in REFUSALS:
             raise NeverError(f"it refused a message with status {status}")
         if not 200 <= status < 300:
+            wait = retry_after(header, time.time(), LONGEST_WAIT)
             raise NotNowError(f"it answered with status {status}{_advice(status)}", wait)
-
-
-def retry_after(header: str, now: float) -> float:
-    """The seconds that the header asks for, as a number or a date."""
-    if re.fullmatch(r"[0-9]+(\.[0-9]+)?", header.strip()):
-        return min(float(header), LONGEST_WAIT)
-    try:
-        date = parsedate_to_datetime(header)
-        return min(max(date.replace(tzinfo=date.tzinfo or UTC).timestamp() - now, 0.0), LONGEST_WAIT)
-    except (ValueError, OverflowError):
-        return 0.0
 
 
 def _advice(status: int) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 from aiohttp import web
 
 from rig.errors import InputError
+from rig.plain import unknown_as_null
 
 LARGEST_REQUEST = 16_384  # bytes
 PATIENCE = 30.0  # s for a browser to send its request, or to take a piece of the answer
@@ -52,15 +53,7 @@ def text_in(body: dict[str, Any], key: str) -> str:
 
 def encoded(data: object) -> bytes:
     """JSON in which a number that is not known is null."""
-    return json.dumps(_finite(data), allow_nan=False).encode()
-
-
-def _finite(data: object) -> object:
-    if isinstance(data, dict):
-        return {key: _finite(value) for key, value in data.items()}
-    if isinstance(data, list | tuple):
-        return list(map(_finite, data))
-    return None if isinstance(data, float) and not math.isfinite(data) else data
+    return json.dumps(unknown_as_null(data), allow_nan=False).encode()
 
 
 async def send(request: web.Request, body: bytes, headers: dict[str, str]) -> web.StreamResponse:

@@ -14,6 +14,7 @@ from firmware_interface.samples import SECOND
 from rig.errors import InputError, suggestion
 from rig.recordings.labels import fold
 from rig.recordings.recording import DateOrder, ReadOptions
+from rig.recordings.streams import MOST_NANOSECONDS
 from rig.recordings.text import stamps
 from rig.recordings.text.cells import Notation, is_number
 from rig.recordings.text.layout import Column, Layout, NoTimesError
@@ -42,7 +43,6 @@ _UNIT_CHOICES = "s, ms, us, ns, min, h or days"
 _UNIX_SECONDS = (6e8, 4.2e9)  # 1989 to 2103
 _SPREADSHEET_DAYS = (32_874, 73_051)  # 1990 to 2100
 _SPREADSHEET_1970 = 25_569
-_MOST_NANOSECONDS = 9e18
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,7 +67,7 @@ class TimeAxis:
         numbers = cells[0].to_numpy(zero_copy_only=False)
         if self.dated and self.scale == DAY:
             numbers = numbers - _SPREADSHEET_1970
-        valid = np.abs(numbers) < _MOST_NANOSECONDS / self.scale
+        valid = np.abs(numbers) < MOST_NANOSECONDS / self.scale
         fraction, whole = np.modf(np.where(valid, numbers, 0))
         times = whole.astype(np.int64) * self.scale + np.rint(fraction * self.scale).astype(np.int64)
         # A float cannot hold a date to the nanosecond; rounding gives back the digits that were written.

@@ -1,6 +1,5 @@
 """Modbus sources, and where on them each sensor and actuator is."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Annotated, get_args
@@ -19,6 +18,7 @@ from firmware_interface.sources.modbus import (
     Parity,
 )
 from rig.errors import InputError
+from rig.site.addresses import check_host, check_serial_port
 from rig.site.errors import Fault, blame
 from rig.site.fields import Text, one_of, quantity, read_by, whole_number, within
 from rig.site.sources.base import Point, SourceTable
@@ -78,12 +78,7 @@ class ModbusTcpTable(_ModbusTable):
     device: Annotated[int | None, whole_number(0, 255)] = None
 
     def build(self, name: str) -> Source:
-        if not re.fullmatch(
-            r"[\w-]{1,63}(\.[\w-]{1,63})*\.?|[0-9A-Fa-f]*(:[0-9A-Fa-f.]*){2,}(%\w+)?", self.host
-        ):
-            raise Fault(
-                "host", 'must be a name or address alone, like "192.168.1.10"; `port` is its own key.'
-            )
+        check_host(self.host)
         return ModbusTcpSource(name=name, **self.given("host", "port", "device", "rate", "timeout"))
 
 
@@ -95,9 +90,7 @@ class ModbusRtuTable(_ModbusTable):
     stop_bits: Annotated[int | None, whole_number(1, 2)] = None
 
     def build(self, name: str) -> Source:
-        url = re.fullmatch(r"socket://[^/\s]+:(\d{1,5})", self.port)
-        if self.port.isdigit() or ("://" in self.port and not (url and 0 < int(url[1]) < 65_536)):
-            raise Fault("port", 'must be like "/dev/ttyUSB0", "COM3" or "socket://127.0.0.1:7000".')
+        check_serial_port(self.port)
         return ModbusRtuSource(
             name=name, **self.given("baud", "parity", "stop_bits", "port", "device", "rate", "timeout")
         )

@@ -9,6 +9,7 @@ from firmware_interface.sources import Source
 from firmware_interface.sources.serial import PortSource, SerialChannel, SerialSource, TextSource, TimeColumn
 from firmware_interface.wire.messages import BY_NAME
 from rig.errors import InputError
+from rig.site.addresses import check_serial_port
 from rig.site.errors import Fault, blame
 from rig.site.fields import Text, one_of, quantity, read_by, whole_number, within
 from rig.site.sources.base import Point, SourceTable
@@ -25,9 +26,7 @@ class PortTable(SourceTable):
     baud: Annotated[int | None, whole_number(50, 100_000_000)] = None
 
     def line(self) -> dict[str, Any]:
-        url = re.fullmatch(r"socket://[^/\s]+:(\d{1,5})", self.port)
-        if self.port.isdigit() or ("://" in self.port and not (url and 0 < int(url[1]) < 65_536)):
-            raise Fault("port", 'must be like "/dev/ttyUSB0", "COM3" or "socket://127.0.0.1:7000".')
+        check_serial_port(self.port)
         return self.given("port", "baud", "rate")
 
     def wire(self, source: PortSource, point: Point, reader: TableReader) -> SerialChannel:

@@ -30,9 +30,8 @@ def read_signal(written: Written, readings: Readings, raw_unit: str | None, outp
     with blame("range"):
         ends = _range(written["range"], readings) if "range" in written else None
     signal = _scaled(written, readings, ends, raw_unit)
-    if (
-        ends and not signal.milliamps
-    ):  # a loop goes on measuring a little past its range, and NE43 says how far
+    # A loop goes on measuring a little past its range, and NE43 says how far.
+    if ends and not signal.milliamps:
         signal = replace(signal, range=_clipping(ends, readings))
     if "calibration" in written:
         with blame("calibration"):
@@ -40,7 +39,7 @@ def read_signal(written: Written, readings: Readings, raw_unit: str | None, outp
                 raise InputError("cannot follow a scaling of more than two points. Keep one table.")
             signal = replace(signal, calibration=_calibration(written["calibration"], readings))
     with blame("zero"):
-        zero = _difference(written["zero"], readings) if "zero" in written else 0.0
+        zero = readings.difference(written["zero"], 0.1) if "zero" in written else 0.0
     with blame("frozen_after"):
         return replace(signal, zero=zero, frozen_after=_frozen_after(written, readings, output))
 
@@ -146,12 +145,6 @@ def _clipping(ends: Span, readings: Readings) -> Span:
     if readings.measures in _STOPPING and low == 0:
         low = -math.inf
     return low, high
-
-
-def _difference(written: object, readings: Readings) -> float:
-    """Has no datum: 50 mbar is the same step on a gauge and on an absolute sensor."""
-    _, unit = split_quantity(written, f"0.1 {readings.unit}")
-    return readings.parse(written) - readings.parse(f"0 {unit}")
 
 
 def _frozen_after(written: Written, readings: Readings, output: bool) -> float | None:
