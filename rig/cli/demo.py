@@ -23,6 +23,7 @@ from rig.cli.live import (
 from rig.errors import InputError
 
 if TYPE_CHECKING:
+    from rig.live.session import Summary
     from rig.site.model import InfluxTarget
 
 DATABASE = "surge"
@@ -54,15 +55,17 @@ def demo(
     import tempfile
     from dataclasses import replace
 
-    from rig.emulator.demo import SCRIPT, demo_site, serve_anywhere
     from rig.live.process import prepare, run_until_stopped
-    from rig.live.session import Summary, open_session
 
-    seconds, site = seconds_of(duration), replace(demo_site(), influxdb=_target(influxdb))
-    folder = data or Path(tempfile.mkdtemp(prefix="surgerig-demo-"))
     page_port = DEFAULT_PORT if port is None else port
 
-    async def main(stop: asyncio.Event) -> Summary | None:
+    async def main(stop: asyncio.Event) -> "tuple[Summary | None, Path]":
+        # Slow to import and read, so done here, where a signal is already a clean stop.
+        from rig.emulator.demo import SCRIPT, demo_site, serve_anywhere
+        from rig.live.session import open_session
+
+        seconds, site = seconds_of(duration), replace(demo_site(), influxdb=_target(influxdb))
+        folder = data or Path(tempfile.mkdtemp(prefix="surgerig-demo-"))
         async with (
             serve_anywhere(site) as devices,
             open_session(devices.site, folder, page_port, host, or_any_port=port is None) as session,
@@ -70,7 +73,7 @@ def demo(
             site_file = _leave_site_file(folder, site.text)
             built = await prepare(lambda: (session.make_monitor(), devices.make_plant(script=SCRIPT)), stop)
             if built is None:
-                return None
+                return None, folder
             monitor, plant = built
             show_start(session.url, folder, as_json)
             tell("The pump trips in 4 s, and again every minute.")
@@ -80,13 +83,13 @@ def demo(
             summary = await session.run(monitor, stop, announce, seconds, emulator)
         quote = subprocess.list2cmdline if os.name == "nt" else shlex.join
         tell(f"To replay it: {quote(['surgerig', 'replay', str(site_file), str(folder)])}")
-        return summary
+        return summary, folder
 
-    finish(run_until_stopped(main), folder, as_json)
+    finish(*run_until_stopped(main), as_json)
 
 
 def _target(url: str | None) -> "InfluxTarget | None":
-    from rig.site.options import InfluxTable
+    from rig.site.influx import InfluxTable
 
     try:
         return None if url is None else InfluxTable.model_construct(url=url, database=DATABASE).build()

@@ -18,6 +18,7 @@ T = TypeVar("T")
 STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP")  # each where the system has it
 INSIST_AFTER = 2.0  # s; a signal sooner than this is the first one again, passed on by a parent process
 MOST_MESSAGES = 10_000
+POOL = "asyncio"  # how the names of the event loop's own threads begin
 
 _PREPARING = "preparing"
 _TWIN_THREAD = "twin_0"
@@ -65,8 +66,8 @@ async def prepare(build: Callable[[], T], stop: asyncio.Event) -> T | None:
 
 
 def is_preparing() -> bool:
-    """Whether a build or a hung twin was left running. Python cannot interrupt it, or shut down under it."""
-    return any(thread.name in (_PREPARING, _TWIN_THREAD) for thread in threading.enumerate())
+    """Whether a build, or a hung twin or driver, is left. Python cannot end it, or shut down under it."""
+    return any(thread.name.startswith((_PREPARING, _TWIN_THREAD, POOL)) for thread in threading.enumerate())
 
 
 @contextmanager

@@ -14,12 +14,13 @@ from firmware_interface.clock import now
 from firmware_interface.driver import CommandingDriver, acquire, make_driver
 from rig.errors import InputError
 from rig.live.announcer import Announcer
+from rig.live.driver_guard import GuardedDriver, patience_with
 from rig.live.health import Health
 from rig.live.heartbeat import Heartbeat
 from rig.live.intake import Intake, Listener
 from rig.live.process import wait_for_stop
 from rig.live.stage_guard import GuardedStage
-from rig.live.supervisor import FIRST_PAUSE, LONGEST_BLIND_PAUSE, Job, SupervisedDriver, Supervisor
+from rig.live.supervisor import FIRST_PAUSE, LONGEST_BLIND_PAUSE, Job, Supervisor
 from rig.live.systemd import Systemd
 from rig.live.twin_worker import DRAIN_SECONDS, TWIN
 from rig.monitor.events.model import Event
@@ -159,7 +160,10 @@ class Session:
         supervisor, armed = self._supervisor, operator is not None and operator.armed
         longest = FIRST_PAUSE if operator else LONGEST_BLIND_PAUSE  # a safe state cannot wait for its link
         drivers = {name: make_driver(source, armed) for name, source in self._site.sources.items()}
-        sources = [SupervisedDriver(driver, supervisor, longest) for driver in drivers.values()]
+        sources = [
+            GuardedDriver(drivers[name], supervisor, longest, patience_with(source, self._site))
+            for name, source in self._site.sources.items()
+        ]
         kept: dict[str, Job] = {source.name: partial(acquire, source, intake) for source in sources}
         kept["the watch on sources"] = partial(self._keep_looking, monitor, intake, list(kept))
         kept["the watch on shelves"] = partial(self._follow_shelves, announcer)
@@ -212,7 +216,7 @@ class Session:
                 self._notifier.pulse.beat(intake.received, intake.lost + self._writer.lost)
                 for receiver, problem in self._notifier.problems.items():
                     intake.show_trouble(receiver, problem)
-            # An unplugged instrument's driver is at work. One that only crashes is not.
+            # An unplugged instrument's driver is at work. One that only crashes or hangs is not.
             if not all(map(self._supervisor.is_hopeless, sources)):
                 self._health.turn()
                 self._systemd.turn()

@@ -11,8 +11,6 @@ from dataclasses import dataclass, replace
 from typing import NoReturn
 
 from firmware_interface.clock import now
-from firmware_interface.driver import Driver, Sink
-from firmware_interface.errors import LinkError
 from rig.errors import InputError
 from rig.live.process import wait_for_stop
 from rig.monitor.results import Alarm
@@ -51,6 +49,7 @@ class Supervisor:
         self._troubles: dict[str, _Trouble] = {}
         self._failed: set[str] = set()
         self.failures: list[str] = []  # each part's first
+        self.hung: set[str] = set()  # the parts that hung, and have done no work since
 
     @property
     def problems(self) -> dict[str, str]:
@@ -58,7 +57,9 @@ class Supervisor:
             return {name: f"it failed: {each.cause}" for name, each in self._troubles.items()}
 
     def is_hopeless(self, name: str) -> bool:
-        """Whether the part dies as often as it is started."""
+        """Whether the part dies or hangs as often as it is started."""
+        if name in self.hung:
+            return True
         trouble = self._troubles.get(name)
         if trouble is None or trouble.deaths < HOPELESS:
             return False
@@ -73,18 +74,18 @@ class Supervisor:
         self._note(name, cause, 0, "Stopping.", fatal=True)
 
     async def vital(self, name: str, job: Job) -> None:
-        if error := await _death_of(job):
+        if error := await death_of(job):
             self.lost(name, error)
 
     async def keep(self, name: str, job: Job, longest: float = LONGEST_PAUSE) -> NoReturn:
         """For a job that never ends of itself."""
         while True:
-            cause = await _death_of(job) or "it ended"
+            cause = await death_of(job) or "it ended"
             await asyncio.sleep(self.died(name, cause, longest))
 
     async def keep_until(self, name: str, job: Job, ending: asyncio.Event) -> None:
         """For a job that ends of itself once `ending` is set."""
-        while error := await _death_of(job):
+        while error := await death_of(job):
             await wait_for_stop(ending, self.died(name, error))
             if ending.is_set():
                 return
@@ -103,7 +104,7 @@ class Supervisor:
                     alarm = Alarm(name, FAILED, stamp, nan, nan, "", nan, stamp, priority="high")
                     trouble.alarm = replace(alarm, detail=f"this part of the monitor died: {trouble.cause}")
                     changed.append(trouble.alarm)
-                elif time.monotonic() > trouble.calm_at and not self.is_fatal:
+                elif time.monotonic() > trouble.calm_at and not self.is_fatal and name not in self.hung:
                     changed.append(replace(trouble.alarm, cleared=max(stamp, trouble.alarm.time)))
                     del self._troubles[name]
         for alarm in changed:
@@ -145,26 +146,7 @@ class Supervisor:
         return pause
 
 
-class SupervisedDriver:
-    """Turns a driver's crash into an outage, so that it is counted as a gap and the link is made anew."""
-
-    def __init__(self, driver: Driver, supervisor: Supervisor, longest: float) -> None:
-        self.source = driver.source
-        self.name = f"source {driver.source.name}"
-        self._driver, self._supervisor, self._longest = driver, supervisor, longest
-        self._retry_at = 0.0
-
-    async def stream(self, sink: Sink, /) -> NoReturn:
-        await asyncio.sleep(max(self._retry_at - time.monotonic(), 0))
-        error = await _death_of(lambda: self._driver.stream(sink))
-        if isinstance(error, LinkError | OSError):
-            raise error
-        pause = self._supervisor.died(self.name, error or "it ended", self._longest)
-        self._retry_at = time.monotonic() + pause
-        raise LinkError("its driver failed")
-
-
-async def _death_of(job: Job) -> BaseException | None:
+async def death_of(job: Job) -> BaseException | None:
     """A job can also die by calling `exit`, or of a cancellation that was meant for something it awaited."""
     task = asyncio.current_task()
     assert task

@@ -7,7 +7,7 @@ import pytest
 
 from rig.store.folder import DataFolder
 from rig.store.writer import Writer
-from tests.support.background import in_background
+from tests.support.background import PATIENCE, in_background
 from tests.support.live_sites import LINE, RECORDER, wired_text
 
 needs_signals = pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot signal one child")
@@ -63,6 +63,51 @@ print(run_until_stopped(lambda stop: prepare(endless, stop)), is_preparing())
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, encoding="utf-8", timeout=60)
     assert (done.returncode, done.stdout.split()) == (0, ["None", "True"])
+
+
+@needs_signals
+def test_a_signal_while_the_demo_imports_is_a_clean_stop(tmp_path):
+    program = """
+import signal, sys
+from rig.cli.main import main
+
+class Interrupter:
+    def find_spec(self, name, *_):
+        if name == "solver":
+            signal.raise_signal(signal.SIGTERM)
+
+sys.meta_path.insert(0, Interrupter())
+main()
+"""
+    words = [sys.executable, "-c", program, "demo", "--data", tmp_path, "--port", "0", "--json"]
+    done = subprocess.run(words, capture_output=True, encoding="utf-8", timeout=PATIENCE)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert json.loads(done.stdout)["samples"] == 0
+    assert DataFolder(tmp_path).runs()[0].ended is not None
+
+
+def test_drivers_stuck_in_threads_neither_fill_the_pool_nor_hold_up_the_exit(tmp_path):
+    program = """
+import asyncio, itertools, signal, threading
+from firmware_interface import driver
+from rig.cli.main import main
+from rig.live import driver_guard, session
+
+async def stream(*_, starts=itertools.count()):
+    if next(starts) >= 40:  # a pool has at most 32 threads
+        await asyncio.to_thread(int)
+        signal.raise_signal(signal.SIGINT)
+    await asyncio.to_thread(threading.Event().wait)
+
+driver._Guarded.stream, session.patience_with = stream, lambda *_: 1e-6
+driver.RETRY_AFTER = driver_guard.LOOK_EVERY = session.LONGEST_BLIND_PAUSE = 0.002
+main()
+"""
+    site = site_file(tmp_path, wired_text(RECORDER))
+    words = [sys.executable, "-c", program, "run", site, "--data", tmp_path / "data", "--port", "0"]
+    done = subprocess.run(words, capture_output=True, encoding="utf-8", timeout=PATIENCE)
+    assert done.returncode == 3 and "its driver hung" in done.stderr
+    assert DataFolder(tmp_path / "data").runs()[0].ended is not None
 
 
 def test_the_demo_stops_after_its_duration_and_keeps_an_edited_site_file(tmp_path, surgerig):

@@ -13,8 +13,8 @@ import aiohttp
 import pytest
 
 from firmware_interface.drivers.modbus import ModbusDriver
+from rig.live import driver_guard, supervisor
 from rig.live import session as live_session
-from rig.live import supervisor
 from rig.live.intake import Intake
 from rig.live.session import open_session
 from rig.live.stage_guard import GuardedStage
@@ -23,6 +23,7 @@ from rig.monitor.monitor import Monitor
 from rig.monitor.results import Prediction
 from rig.monitor.twin.twin import Twin
 from rig.outputs.notify.webhook import WebhookLink
+from rig.site.load import parse_site
 from rig.store.desk import Desk
 from rig.store.folder import DataFolder
 from rig.store.writer import Writer
@@ -199,6 +200,83 @@ async def test_the_watchdog_is_not_fed_while_acquisition_only_crashes(tmp_path, 
         await eventually(lambda: len(calls) > 8 * supervisor.HOPELESS)
         assert len(systemd()) == before
         assert "ZeroDivisionError" in str(await live.health())
+
+
+async def hang(*_):
+    await asyncio.Event().wait()
+
+
+async def hang_once_connected(driver, sink):
+    sink.link(driver.source.name, True, "")
+    await hang()
+
+
+async def hang_again_on_closing(*_):
+    try:
+        await hang()
+    finally:
+        await hang()
+
+
+@pytest.fixture
+def hanging(monkeypatch):
+    """Every driver does as it is told here, until the list that it gives is emptied."""
+    monkeypatch.setattr(driver_guard, "LOOK_EVERY", 0.01)
+    monkeypatch.setattr(driver_guard, "TIDY_SECONDS", 0.01)
+    monkeypatch.setattr(live_session, "patience_with", lambda *_: 0.03)
+
+    def install(fault):
+        starts, faults = [], [fault]
+
+        async def stream(driver, sink):
+            starts.append(driver.source.name)
+            for each in faults:
+                await each(driver, sink)
+            while True:
+                sink.link(driver.source.name, False, "unplugged")
+                await asyncio.sleep(0.001)
+
+        monkeypatch.setattr("firmware_interface.driver._Guarded.stream", stream)
+        return starts, faults
+
+    return install
+
+
+@pytest.mark.parametrize("fault", [hang, hang_once_connected, hang_again_on_closing])
+async def test_a_driver_that_hangs_is_alarmed_restarted_and_starves_the_watchdog(
+    tmp_path, hanging, systemd, fault
+):
+    starts, faults = hanging(fault)
+    async with running(wired_site(RECORDER), tmp_path) as live:
+        await eventually(lambda: min(starts.count("plc"), starts.count("logger")) >= 2)
+        before = len(systemd())
+        await eventually(lambda: starts.count("plc") >= 4 and len(live.failed()) >= 2)
+        assert len(systemd()) == before
+        assert "its driver hung" in (await live.health())["source plc"]
+        assert sorted(live.failed()) == [("source logger", True), ("source plc", True)]
+        faults.clear()
+        await eventually(lambda: ("source plc", False) in live.failed() and len(systemd()) > before)
+    assert "source plc failed: its driver hung" in str(live.summary.failures)
+    assert live.summary.lost > 0
+
+
+async def test_a_driver_that_waits_for_its_instrument_is_restarted_but_has_not_failed(tmp_path, hanging):
+    async def wait_for_instrument(driver, sink):
+        sink.link(driver.source.name, False, "no card is in the slot")
+        await hang()
+
+    starts, _ = hanging(wait_for_instrument)
+    async with running(wired_site(RECORDER), tmp_path) as live:
+        await eventually(lambda: starts.count("plc") >= 3)
+        assert "no card" in (await live.health())["source plc"]
+    assert live.summary.failures == []
+
+
+def test_a_slow_source_is_given_time_for_its_samples_and_replies():
+    text = wired_text(RECORDER + 'stale_after = "10 min"').replace('"50 Hz"', '"0.1 Hz"\ntimeout = "30 s"')
+    site = parse_site(text, "site.toml")
+    patience = {name: driver_guard.patience_with(source, site) for name, source in site.sources.items()}
+    assert patience == pytest.approx({"logger": 30, "plc": 30 + 600 + 2 * (10 + 30)}, abs=0.01)
 
 
 def test_sigterm_during_the_start_closes_the_run(tmp_path, systemd):
