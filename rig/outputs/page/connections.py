@@ -8,6 +8,7 @@ from typing import cast
 MOST_CONNECTIONS = 128  # well within the files that a process may open, which the store needs too
 RETIRE_AFTER = 65_536  # bytes received; the next answer asks the browser to connect anew
 _MOST_BYTES = 2 * RETIRE_AFTER
+_LINGER = 10.0  # s for which any more is read and thrown away
 _SEND_BUFFER = 131_072  # bytes; the system would else take megabytes for a browser that reads nothing
 
 
@@ -28,12 +29,14 @@ class Connection(asyncio.Protocol):
             next(iter(self._everyone)).drop()
 
     def data_received(self, data: bytes) -> None:
+        """To close on a client that is still sending would reset it before it has read its refusal."""
+        room = _MOST_BYTES - self.received
         self.received += len(data)
-        if self.received > _MOST_BYTES:
-            self.drop()
-        else:
+        if 0 <= room < len(data):
+            asyncio.get_running_loop().call_later(_LINGER, self.drop)
+        if room > 0:
             self._everyone[self] = self._everyone.pop(self, None)
-            self._inner.data_received(data)
+            self._inner.data_received(data[:room])
 
     def drop(self) -> None:
         self._everyone.pop(self, None)

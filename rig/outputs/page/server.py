@@ -157,6 +157,8 @@ def _connection(request: web.Request) -> Connection | None:
 
 @web.middleware
 async def _explain(request: web.Request, handler: Handler) -> web.StreamResponse:
+    if (request.content_length or 0) > LARGEST_REQUEST:
+        return _too_large()
     try:
         return await handler(request)
     except InputError as error:
@@ -165,13 +167,19 @@ async def _explain(request: web.Request, handler: Handler) -> web.StreamResponse
         if connection := _connection(request):
             connection.drop()
         raise
-    except web.HTTPRequestEntityTooLarge:
-        return web.json_response({"error": f"A request is at most {LARGEST_REQUEST:,} bytes."}, status=413)
+    except web.HTTPRequestEntityTooLarge:  # one that did not state its length
+        return _too_large()
     except web.HTTPException:
         raise
     except Exception as error:
         log.error("error: the page could not answer a request: %s.", type(error).__name__)
         raise
+
+
+def _too_large() -> web.Response:
+    response = web.json_response({"error": f"A request is at most {LARGEST_REQUEST:,} bytes."}, status=413)
+    response.force_close()
+    return response
 
 
 async def _add_headers(request: web.Request, response: web.StreamResponse) -> None:
