@@ -130,7 +130,8 @@ class Backlog:
             for alarm in (*alarms, *newer.values()):
                 self.add_alarm(alarm)
             for stream, gap in gaps:
-                self.add_gap(stream, gap)
+                # One outage of the disk is one gap, however many attempts it outlasts.
+                (self._merge if gap.reason.startswith("not stored") else self.add_gap)(stream, gap)
 
     def _merge(self, stream: str, gap: Gap) -> None:
         key = stream, gap.source, gap.reason
