@@ -12,8 +12,6 @@ from contextlib import ExitStack, contextmanager
 from tests.support.manual import ROOT, code_blocks, page
 from tests.support.waiting import free_port
 
-GIVE_VERDICTS = ("test", "validate")  # a loaded machine loses polls, and they then rightly exit 1
-
 
 def move_to_free_ports(site):
     text = site.read_text(encoding="utf-8")
@@ -66,8 +64,7 @@ def follow(name, folder):
                     continue
                 with started(words, folder) as process:
                     said = printed[words[1]] = process.communicate(timeout=170)[0]
-                allowed = {1} if "# exits 1" in line else {0, 1} if words[1] in GIVE_VERDICTS else {0}
-                assert process.returncode in allowed, f"{line}\n{said}"
+                assert process.returncode == ("# exits 1" in line), f"{line}\n{said}"
                 assert "Traceback" not in said, said
                 if words[1] == "init":
                     move_to_free_ports(folder / words[2])
@@ -88,11 +85,12 @@ def validate_a_rig(folder):
     results = json.loads((folder / "results/results.json").read_text(encoding="utf-8"))
     verdict = json.loads((folder / "validation/validation.json").read_text(encoding="utf-8"))
     assert results["armed"]
-    assert results["outcome"] != "fail", printed["test"]
+    assert results["outcome"] == "pass" and "PASS: every case passed" in printed["test"]
     assert any(command["acknowledged"] for command in results["commands"])
     assert (folder / "validation/report.html").exists()
-    if results["outcome"] == "pass":
-        assert verdict["sensors"]["at_valve"]["nse"] > 0.9
+    assert verdict["verdict"] == "pass"
+    assert all(verdict["sensors"][name]["nse"] > 0.9 for name in ("at_valve", "midway"))
+    assert "Likely cause. Wave speed" in printed["validate"]
 
 
 def replay_an_event(folder):

@@ -17,6 +17,7 @@ from rig.live.process import INSIST_AFTER
 from rig.live.session import open_session
 from rig.procedures.conduct import blank_results, conduct
 from rig.procedures.load import load_plan
+from rig.store.folder import DataFolder
 from tests.support.background import PATIENCE, in_background
 from tests.support.plans import example_texts, write_plan
 from tests.support.waiting import eventually
@@ -24,20 +25,30 @@ from tests.support.waiting import eventually
 # The example's line, less its friction: 6 bar through 22 mm2 into a bore of 50 mm.
 VELOCITY = 22e-6 * math.sqrt(2 * 6e5 / 998.2) / (math.pi * 0.025**2)
 JOUKOWSKY = 998.2 * 1200 * VELOCITY / 1e5  # bar
+ROUND_TRIP = 2 * 120 / 1200  # s
 
 
-def allievi_peak(closure):
-    """Bar at the valve, by Allievi's interlocking equations for a linear closure."""
+def allievi_peak(seconds, openings):
+    """Bar at the valve, by Allievi's interlocking equations, for a stroke that starts from steady flow."""
     ratio, highest = JOUKOWSKY / 6, 1.0
-    for phase in range(20):
+    for first in np.linspace(0, ROUND_TRIP, 100, endpoint=False):
         head = flow = 1.0
-        for trip in range(20):
-            opening = max(1 - (phase / 20 + trip) * 0.2 / closure, 0)
+        for opening in np.interp(np.arange(first, seconds[-1], ROUND_TRIP), seconds, openings):
             arriving = 2 - head + ratio * flow
             root = math.sqrt((ratio * opening / 2) ** 2 + arriving) - ratio * opening / 2
             head, flow = root**2, opening * root
             highest = max(highest, head)
     return 6 * highest
+
+
+def recorded_stroke(data, capture):
+    """As the logger saw it, since a busy machine makes a ramp late and coarse."""
+    folder = DataFolder(data)
+    blocks = [block for block in folder.blocks(folder.runs()[-1]) if "valve_position" in block.channels]
+    seconds = np.concatenate([block.times for block in blocks]) / 1e9 - capture["start"]
+    percent = np.concatenate([block.values[block.channels.index("valve_position")] for block in blocks])
+    within = (seconds >= 0) & (seconds <= capture["end"] - capture["start"]) & np.isfinite(percent)
+    return seconds[within], percent[within] / 100
 
 
 @pytest.fixture(scope="module")
@@ -55,10 +66,10 @@ def test_faster_closures_give_higher_peaks_as_theory_says(emulated, surgerig, tm
     peaks = [case["captures"][0]["sensors"]["at_valve"]["highest"] for case in result["cases"]]
     assert 6 < peaks[0] < peaks[-1] < 6 + JOUKOWSKY
     for case, peak, closure in zip(result["cases"], peaks, (1.6, 0.8, 0.4), strict=True):
-        since, until = (case["captures"][0][key] for key in ("start", "end"))
-        sent = [command["time"] for command in result["commands"] if since < command["time"] < until]
-        if np.diff(sent).max() < 0.04:  # a busy machine makes the ramp too coarse for the theory
-            assert peak - 6 == pytest.approx(allievi_peak(closure) - 6, rel=0.15, abs=0.25)
+        seconds, openings = recorded_stroke(tmp_path / result["data"], case["captures"][0])
+        assert (openings[0], openings[-1]) == pytest.approx((1, 0), abs=0.01)
+        assert np.ptp(seconds[(openings > 0.01) & (openings < 0.99)]) > closure / 2
+        assert peak - 6 == pytest.approx(allievi_peak(seconds, openings) - 6, rel=0.1, abs=0.12)
     assert result["commands"][-1]["during"] == "teardown" and result["commands"][-1]["value"] == 100
     assert ElementTree.parse(tmp_path / result["out"] / "junit.xml").getroot().get("tests") == "3"
 
