@@ -1,6 +1,6 @@
 """The live monitor under load: 16 channels, a 2,000-point twin, the journal, InfluxDB and a browser.
 
-python -m benchmarks.live_load [--seconds 600] [--rate 10000] [--find-highest]
+python -m benchmarks.live_load [--seconds 600] [--rate 10000] [--find-highest] [--ordinary]
 """
 
 import argparse
@@ -74,6 +74,7 @@ class Outcome:
     twin_skipped: int
     events: int  # stored
     forwarded: int  # points in InfluxDB
+    is_ahead: bool  # of other programs
     cores: float
     megabytes: float
     alarm_delays: NDArray[np.float64]  # s from the port to the announcement
@@ -110,13 +111,16 @@ def site_text(rate: int, seconds: float, influx: str, database: str) -> str:
 
 
 @contextmanager
-def probed(folder: Path, command: str, *arguments: str) -> Iterator[subprocess.Popen[bytes]]:
+def probed(
+    folder: Path, command: str, *arguments: str, priority: str = "ahead"
+) -> Iterator[subprocess.Popen[bytes]]:
     """Starts a command on the site, and waits for its first words."""
     output, errors = folder / f"{command}.out", folder / f"{command}.err"
-    words = ["-m", "benchmarks.live_probes", str(folder / command), command, str(folder / "site.toml")]
+    probes = [sys.executable, "-m", "benchmarks.live_probes", str(folder / command), priority]
+    words = [*probes, command, str(folder / "site.toml"), *arguments]
     with output.open("wb") as out, errors.open("wb") as err:
         process = subprocess.Popen(
-            [sys.executable, *words, *arguments], stdin=subprocess.DEVNULL, stdout=out, stderr=err
+            words, stdin=subprocess.DEVNULL, stdout=out, stderr=err, start_new_session=True
         )
     try:
         wait_until(
@@ -148,12 +152,15 @@ async def watch_page(url: str | None, monitor: subprocess.Popen[bytes]) -> None:
         await asyncio.to_thread(monitor.wait)
 
 
-def run_once(scratch: Path, influx: InfluxServer, rate: int, seconds: float) -> Outcome:
+def run_once(
+    scratch: Path, influx: InfluxServer, rate: int, seconds: float, priority: str = "ahead"
+) -> Outcome:
     with tempfile.TemporaryDirectory(dir=scratch) as name:
         folder = Path(name)
         (folder / "site.toml").write_text(site_text(rate, seconds, influx.url, folder.name), encoding="utf-8")
         options = ["--duration", f"{seconds}s", "--data", str(folder / "data"), "--port", "0", "--json"]
-        with probed(folder, "emulate"), probed(folder, "run", *options) as monitor:
+        # The emulator stands for separate hardware, so it always runs ahead.
+        with probed(folder, "emulate"), probed(folder, "run", *options, priority=priority) as monitor:
             asyncio.run(watch_page(page_address(folder / "run.err"), monitor))
         rows = influx.query(folder.name, "SELECT count(*) FROM /.*/")
         forwarded = sum(max(count or 0 for key, count in row.items() if key != "time") for row in rows)
@@ -174,6 +181,7 @@ def read_outcome(folder: Path, rate: int, forwarded: int) -> Outcome:
             twin_skipped=summary["twin_skipped"],
             events=len(list((folder / "data" / "events").rglob("*.npz"))),
             forwarded=forwarded,
+            is_ahead=bool(monitor["is_ahead"]),
             cores=float(np.ptp(monitor["cpu"]) / np.ptp(checked_at)),
             megabytes=float(monitor["peak_bytes"]) / 1e6,
             alarm_delays=monitor["announced_at"] - breaches_sent_at,
@@ -193,7 +201,8 @@ def report(board: Scoreboard, outcome: Outcome, rate: int, seconds: float) -> No
     board.at_most("samples skipped by the twin", outcome.twin_skipped, 0)
     board.at_most("the monitor's CPU, % of one core", 100 * outcome.cores, 100)
     board.at_most("the monitor's peak memory, MB", outcome.megabytes, 400)
-    board.at_least("limit alarms", len(outcome.alarm_delays), 100)
+    priority = "at the service's priority" if outcome.is_ahead else "at ordinary priority"
+    board.at_least("limit alarms", len(outcome.alarm_delays), 100, priority)
     for name, delays in (("alarm", outcome.alarm_delays), ("limits, any block", outcome.block_delays)):
         if len(delays):
             median, high, worst = 1000 * np.percentile(delays, [50, 99, 100])
@@ -227,6 +236,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, help="of a run: 600, or 30 with --find-highest")
     parser.add_argument("--rate", type=int, default=10_000, help="Hz on each channel")
     parser.add_argument("--find-highest", action="store_true", help="raise the rate until it does not hold")
+    parser.add_argument("--ordinary", action="store_true", help="give the monitor no priority")
     options = parser.parse_args()
     seconds = options.seconds or (30 if options.find_highest else 600)
     board = Scoreboard(f"Live load for {seconds:g} s")
@@ -241,7 +251,10 @@ def main() -> None:
             find_highest(board, scratch, influx, options.rate, seconds)
         else:
             before = stolen_seconds()
-            report(board, run_once(scratch, influx, options.rate, seconds), options.rate, seconds)
+            outcome = run_once(
+                scratch, influx, options.rate, seconds, "ordinary" if options.ordinary else "ahead"
+            )
+            report(board, outcome, options.rate, seconds)
             board.note("time taken by the machine's host, %", 100 * (stolen_seconds() - before) / seconds)
     board.finish()
 

@@ -1,6 +1,6 @@
 """Runs `surgerig emulate` or `surgerig run` with stopwatches on its serial link, for `live_load`.
 
-python -m benchmarks.live_probes READINGS.npz COMMAND ...
+python -m benchmarks.live_probes READINGS.npz ahead|ordinary COMMAND ...
 
 Both ends note the device's own count of scans, and the machine's monotonic clock, which they share.
 It imports nothing that the command would not, so the process's memory is the command's.
@@ -13,7 +13,7 @@ import time
 from array import array
 from collections import deque
 from collections.abc import Callable
-from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ import numpy as np
 from firmware_interface.samples import SECOND, Block
 
 NICE = -15
+AUTOGROUP = Path("/proc/self/autogroup")
 
 Readings = dict[str, "array[float]"]
 
@@ -98,18 +99,29 @@ def time_monitor() -> Readings:
     return readings
 
 
+def run_ahead() -> bool:
+    """As the systemd unit has it, with Nice and CPUWeight. False where that is not allowed."""
+    try:
+        os.nice(NICE)
+        # Linux may share the processor between sessions first. This process has one to itself.
+        if AUTOGROUP.exists() and os.getsid(0) == os.getpid():
+            AUTOGROUP.write_text(str(NICE), encoding="ascii")
+    except OSError:
+        return False
+    return True
+
+
 def main() -> None:
     from rig.cli.main import main as surgerig
 
-    with suppress(PermissionError):  # as the systemd unit has it; the emulator stands for separate hardware
-        os.nice(NICE)
-    path = sys.argv.pop(1)
+    path, priority = sys.argv.pop(1), sys.argv.pop(1)
+    is_ahead = priority == "ahead" and run_ahead()
     readings: dict[str, Any] = time_emulator() if sys.argv[1] == "emulate" else time_monitor()
     try:
         surgerig()
     finally:
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-        np.savez(path, peak_bytes=peak, **readings)
+        np.savez(path, peak_bytes=peak, is_ahead=is_ahead, **readings)
 
 
 if __name__ == "__main__":

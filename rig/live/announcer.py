@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 
 from rig.monitor.alarms.lifecycle import Shelf
 from rig.monitor.results import Alarm, AlarmKey
@@ -27,6 +28,8 @@ class Announcer:
             return
         shelved = any(shelf.covers(alarm, self._clock()) for shelf in self.shelves)
         if not shelved:
+            if alarm.cleared is not None and alarm.key not in self._told:  # it came and went in one block
+                self._announce(replace(alarm, cleared=None))
             self._announce(alarm)
         if alarm.cleared is not None:
             self._told.discard(alarm.key)

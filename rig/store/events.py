@@ -3,6 +3,8 @@
 import json
 import os
 import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -49,16 +51,28 @@ def write_capture(folder: Path, event: int, capture: Capture) -> None:
 
 
 def read_capture(folder: Path, event: int) -> Capture:
+    with _opened(folder, event) as (header, stored):
+        traces = {}
+        for n, (name, scalars) in enumerate(header["traces"].items()):
+            arrays: dict[str, Any] = {key: stored[f"{key}_{n}"] for key in _ARRAYS}
+            traces[name] = Trace(**scalars, **arrays)
+        return Capture(header["start"], header["end"], traces, header["complete"])
+
+
+def read_lead(folder: Path, event: int) -> int:
+    """How long before its start an event's samples begin. It does not load them all."""
+    with _opened(folder, event) as (header, stored):
+        return int(header["start"] - min(stored[f"times_{n}"][0] for n in range(len(header["traces"]))))
+
+
+@contextmanager
+def _opened(folder: Path, event: int) -> Iterator[tuple[Any, Mapping[str, Any]]]:
     path = capture_path(folder, event)
     try:
         with path.open("rb") as file, np.load(file) as stored:
             header = json.loads(str(stored["header"]))
             refuse_newer(path, header["format"])
-            traces = {}
-            for n, (name, scalars) in enumerate(header["traces"].items()):
-                arrays: dict[str, Any] = {key: stored[f"{key}_{n}"] for key in _ARRAYS}
-                traces[name] = Trace(**scalars, **arrays)
-            return Capture(header["start"], header["end"], traces, header["complete"])
+            yield header, stored
     except OSError as error:
         raise InputError(f"{path}: the event's samples cannot be read: {error.strerror}.") from error
     except (ValueError, LookupError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile) as error:

@@ -106,7 +106,7 @@ class Writer:
             self._backlog.add_note(item.as_record())
 
     def append_alarms(self, alarms: Sequence[Alarm]) -> None:
-        """On return they would outlast a kill, unless the disk took more than a few milliseconds over them."""
+        """On return they would outlast a kill, unless the disk took over a few milliseconds."""
         for alarm in alarms:
             self._backlog.add_alarm(alarm)
         if self._pending.note(alarms):  # one that has only worsened goes with the samples that show it

@@ -47,7 +47,7 @@ def test_limit_alarms_go_on_while_no_write_succeeds_and_all_are_stored_afterward
             summary = json.load(run.stdout)
     folder = DataFolder(tmp_path / "data")
     [recorded] = folder.runs()
-    told = re.findall(r"^(?:ALARM|cleared) +(\S+)  (\w+)", "".join(said), re.MULTILINE)
+    told = re.findall(r"^ALARM +(\S+)  (\w+)", "".join(said), re.MULTILINE)
     assert {(time_text(alarm.time), alarm.sensor) for alarm in folder.alarms(recorded)} == set(told)
     gaps = [gap for gap in folder.gaps(recorded) if gap.reason.startswith("not stored")]
     assert len(gaps) <= 3  # one outage, not one for each write that failed

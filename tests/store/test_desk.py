@@ -122,6 +122,12 @@ def test_a_shelved_alarm_is_announced_only_if_it_outlasts_the_shelf():
     assert told == [HIGH, cleared]
 
 
+def test_an_alarm_that_comes_and_goes_in_one_block_is_announced_as_raised_too():
+    told, cleared = [], replace(HIGH, cleared=EPOCH + 1)
+    Announcer(told.append, [], lambda: 0).tell(cleared)
+    assert told == [HIGH, cleared]
+
+
 def test_one_breach_over_three_runs_is_one_alarm_live_and_in_replay(tmp_path):
     site = site_from(GAUGE)
     for run, values in enumerate(([5, 11], [13, 12], [5] * 12)):

@@ -22,6 +22,7 @@ CLOCK_ERROR = 0.01  # s, for each source where there are several
 HIDDEN_FOOT = 0.2  # one standard deviation, of the time that a front takes to clear the noise
 LIKELY = 2.5**2  # the misfit above the best that bounds an interval
 POSSIBLE = 4.0**2  # and that rules a place out
+AT_ONCE = 2_000  # places, which bounds the memory with many sensors
 POINTS = 20_000
 SHORT_STUB = 15.0  # m of unwatched pipe that an interval may simply take in
 WIDEST = 0.4  # of all the pipes: a wider interval places nothing
@@ -119,7 +120,9 @@ class Locator:
         length = self._network.pipes[name].length
         distances = np.linspace(0, length, math.ceil(POINTS * length / self._length) + 2)
         travel, doubts = np.array([route.from_pipe(name, distances) for route in self.routes]).swapaxes(0, 1)
-        return distances, travel, self._misfit(travel, doubts, self._errors)
+        parts = (slice(first, first + AT_ONCE) for first in range(0, len(distances), AT_ONCE))
+        misfits = [self._misfit(travel[:, part], doubts[:, part], self._errors) for part in parts]
+        return distances, travel, np.concatenate(misfits)
 
     def _misfit(self, travel: Values, doubts: Values, errors: Values) -> Values:
         """Chi squared for each column of `travel`, which is (sensors, places)."""

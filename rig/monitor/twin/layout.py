@@ -37,6 +37,7 @@ class Layout:
     def __init__(self, site: Site, network: solver.Network, intervals: Mapping[str, float]) -> None:
         self.network = network
         self.period = solver.wave_period(network)
+        self.rate = sum(1 / interval for interval in intervals.values() if interval > 0)  # of all sensors
         sensors = site.sensors.values()
         self.drives = [sensor for sensor in sensors if sensor.drives is not None]
         self.tracked = [s for s in sensors if s.role == "track" and s.probe and s.name in intervals]

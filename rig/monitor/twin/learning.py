@@ -28,6 +28,7 @@ LONGEST_SURGE = 8  # in which a steeper front may still come, as when a check va
 LEAST_CHANGE = 0.002  # of the speed
 FIRST_REST, LONGEST_REST = 10 * SECOND, 600 * SECOND  # between surges that are asked; fits cost time
 LONGEST_WAIT, MOST_WAITS = 10.0, 3  # s, for an echo
+MOST_WAITING = 250_000  # samples, whose predictions then come all at once
 LONGEST_PERIOD = 2**16  # steps, which bounds what is kept
 
 
@@ -55,7 +56,8 @@ class Learner:
         can_hear = len(layout.slow) < len(layout.tracked) and self._memory.period <= LONGEST_PERIOD
         fit = SpeedFit(model, layout) if learns and can_hear else None
         self._fit = fit if fit and fit.can_afford(LAST_FIT * layout.period) else None
-        self._waits_left = MOST_WAITS if FIRST_FIT * layout.period <= LONGEST_WAIT else 0
+        wait = FIRST_FIT * layout.period
+        self._waits_left = MOST_WAITS if wait <= LONGEST_WAIT and wait * layout.rate <= MOST_WAITING else 0
         self._doubt = math.inf  # of the present speed
         self._surge: _Surge | None = None
         self._rests_until, self._rest = NEVER, FIRST_REST

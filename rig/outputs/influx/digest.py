@@ -15,7 +15,7 @@ from rig.outputs.influx.outbox import POINTS, Outbox, Parcel
 from rig.outputs.influx.traces import batch_parcel, window_parcels
 from rig.outputs.influx.trends import Trends
 from rig.store import feeds
-from rig.store.events import read_capture
+from rig.store.events import read_lead
 from rig.store.folder import DataFolder
 from rig.store.records import PREDICTIONS, SAMPLES, Position, Run
 
@@ -153,8 +153,7 @@ class _Share:
             event, start, end, _ = events.pop(0)
             lead = LEAD
             with suppress(InputError):
-                capture = read_capture(self._folder.path, event)
-                lead = capture.start - min(int(trace.times[0]) for trace in capture.traces.values())
+                lead = read_lead(self._folder.path, event)
             first = max(start - lead, self._progress.get("traced", NEVER))  # a lead-in can overlap an event
             self._traces += window_parcels(self._run, first, end + 1)
             self._progress["traced"] = max(first, end + 1)
