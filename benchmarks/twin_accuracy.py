@@ -10,9 +10,9 @@ from itertools import product
 import numpy as np
 
 from benchmarks.scoreboard import SHARED, Scoreboard
+from rig.monitor.findings.twin import WaveSpeed
 from rig.monitor.monitor import Monitor
 from rig.monitor.results import Alarm
-from rig.monitor.twin.reports import WaveSpeed
 from tests.support.monitoring import site_from
 from tests.support.plants import OPENING, POWER, SPEED, Plant, moves, switched
 from tests.support.tracking import errors, follow, line, nitrogen_efficiency, station, stretched

@@ -22,6 +22,7 @@ BREATHER = 0.002  # s between small reads, so that a trickle is not handled a by
 SMALL_READ = 512
 MAX_READ = 16384
 MAX_CHUNKS = 4096  # beyond this the oldest are dropped
+UNPLUGGED = "the device was unplugged, or its port failed"
 
 _Ends = tuple[Callable[[], bytes], Callable[[bytes], object]]  # receive, send
 
@@ -46,6 +47,12 @@ def explain(error: Exception) -> str:
     if isinstance(error, OSError) and error.errno and 0 < error.errno < 200:
         return os.strerror(error.errno)
     return str(error)
+
+
+def explain_port(error: Exception) -> str:
+    """Why a port would not open."""
+    denied = getattr(error, "errno", None) == errno.EACCES
+    return explain(error) + ("; on Linux, join the port's group, usually dialout" if denied else "")
 
 
 class PortReader:
@@ -107,9 +114,7 @@ class PortReader:
         except LinkError as error:
             self._failure = error
         except Exception as error:  # pyserial lets ValueError, termios.error and others through
-            denied = getattr(error, "errno", None) == errno.EACCES
-            hint = "; on Linux, join the port's group, usually dialout" if denied else ""
-            self._failure = LinkError(f"{self._port}: {explain(error)}{hint}")
+            self._failure = LinkError(f"{self._port}: {explain_port(error)}")
         self._wake()
 
     def _read_until_stopped(self, receive: Callable[[], bytes]) -> None:
@@ -137,7 +142,7 @@ def _open_serial(port: str, baud: int) -> Iterator[_Ends]:
                 first: bytes = line.read(1)
                 return first + line.read(min(line.in_waiting, MAX_READ))
             except OSError as error:
-                raise LinkError(f"{port}: the device was unplugged, or its port failed") from error
+                raise LinkError(f"{port}: {UNPLUGGED}") from error
 
         yield receive, line.write
 

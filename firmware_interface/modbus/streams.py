@@ -1,7 +1,6 @@
 """Bytes both ways over a socket or a serial port, gathered in a bounded buffer on the event loop."""
 
 import asyncio
-import errno
 import os
 import threading
 from abc import ABC, abstractmethod
@@ -10,7 +9,7 @@ from contextlib import suppress
 import serial
 
 from firmware_interface.errors import LinkError
-from firmware_interface.ports import explain
+from firmware_interface.ports import UNPLUGGED, explain, explain_port
 
 MAX_BUFFER = 4096
 CONNECT_TIMEOUT = 1.0  # s
@@ -95,7 +94,7 @@ class PortStream(Stream):
         try:
             await asyncio.to_thread(self._line.write, data)
         except (OSError, TypeError) as error:  # the last when the port closes under the write
-            raise LinkError("the device was unplugged, or its port failed") from error
+            raise LinkError(UNPLUGGED) from error
 
     async def close(self) -> None:
         self._stop.set()
@@ -125,8 +124,6 @@ class PortStream(Stream):
                     data = line.read(1)
                     data += line.read(min(line.in_waiting, MAX_BUFFER))
         except Exception as error:  # pyserial lets ValueError, termios.error and others through
-            reason = "the device was unplugged, or its port failed" if self._line else explain(error)
-            if getattr(error, "errno", None) == errno.EACCES:
-                reason += "; on Linux, join the port's group, usually dialout"
+            reason = UNPLUGGED if self._line else explain_port(error)
             with suppress(RuntimeError):  # the loop has closed
                 self._loop.call_soon_threadsafe(self._fail, reason)

@@ -17,7 +17,7 @@ def condition(
     from rig.cli.fatigue_text import fatigue_lines
     from rig.cli.trends_text import trend_lines, trends_json, unchecked_json, unchecked_lines
     from rig.monitor.fatigue.report import fatigue_report
-    from rig.monitor.trends.model import KIND
+    from rig.monitor.findings.trends import KIND
 
     folder = open_data_folder(data)
     memory = folder.memory()

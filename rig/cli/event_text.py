@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from firmware_interface.samples import SECOND
-from rig.monitor.events.model import UNKNOWN, Event, Origin
+from rig.monitor.findings.events import UNKNOWN, Event, Origin
 from rig.outputs.alarm_text import time_text, value_text
 from rig.plain import table_lines
 

@@ -9,7 +9,7 @@ from rig.cli.fatigue_text import fatigue_lines
 from rig.cli.summaries import alarm_lines, alarms_json
 from rig.cli.trends_text import trend_lines, trends_json, unchecked_json, unchecked_lines
 from rig.monitor.fatigue.report import fatigue_report
-from rig.monitor.trends.model import KIND
+from rig.monitor.findings.trends import KIND
 from rig.offline.replay_result import Extremes, Replay
 from rig.outputs.alarm_text import time_text, value_text
 from rig.outputs.listings import events_json, utc_text

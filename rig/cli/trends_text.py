@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from rig.monitor.findings.trends import MEMORY
 from rig.monitor.records import Memory, Record
-from rig.monitor.trends.model import MEMORY
 from rig.outputs.alarm_text import time_text
 from rig.outputs.listings import utc_text
 

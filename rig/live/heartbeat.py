@@ -16,11 +16,11 @@ from dashboards import series
 from firmware_interface.clock import now
 from firmware_interface.samples import SECOND, Block, Gap, Quality
 from rig.errors import InputError
-from rig.monitor.events.model import Event
+from rig.monitor.findings.events import Event
+from rig.monitor.findings.twin import Trust
 from rig.monitor.monitor import Monitor
 from rig.monitor.records import Remember
 from rig.monitor.results import Alarm, Prediction, Result
-from rig.monitor.twin.reports import Trust
 from rig.outputs.influx import Forwarder
 from rig.outputs.influx.status import HEARTBEAT, SURVEY_SECONDS, Table, status_record, survey_record
 from rig.site.model import Site

@@ -14,10 +14,10 @@ from rig.live.heartbeat import Heartbeat
 from rig.live.silence import Silence
 from rig.live.storage_alarms import StorageAlarms
 from rig.live.twin_worker import TWIN, TwinWorker
-from rig.monitor.events.model import Event, EventStart
+from rig.monitor.findings.events import Event, EventStart
+from rig.monitor.findings.twin import Trust
 from rig.monitor.monitor import Monitor
 from rig.monitor.results import Alarm, Prediction, Result
-from rig.monitor.twin.reports import Trust
 from rig.outputs.page import LiveView
 from rig.site.model import Site
 from rig.store.coalesce import coalesce

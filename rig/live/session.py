@@ -23,7 +23,7 @@ from rig.live.stage_guard import GuardedStage
 from rig.live.supervisor import FIRST_PAUSE, LONGEST_BLIND_PAUSE, Job, Supervisor
 from rig.live.systemd import Systemd
 from rig.live.twin_worker import DRAIN_SECONDS, TWIN
-from rig.monitor.events.model import Event
+from rig.monitor.findings.events import Event
 from rig.monitor.monitor import Monitor
 from rig.monitor.results import Alarm
 from rig.outputs.influx import Forwarder, forward

@@ -12,10 +12,10 @@ from rig.monitor.alarms.extent import extents
 from rig.monitor.alarms.health import sensor_ailments, source_ailment
 from rig.monitor.alarms.ledger import Ledger, in_order
 from rig.monitor.alarms.rules import Rule, limit_rules
-from rig.monitor.diagnosis.burst_alarm import burst_stage
-from rig.monitor.events.model import Event
+from rig.monitor.events.burst_alarm import burst_stage
 from rig.monitor.events.stage import events_stage
 from rig.monitor.fatigue.stage import fatigue_stage
+from rig.monitor.findings.events import Event
 from rig.monitor.records import Memory
 from rig.monitor.results import Alarm, Result
 from rig.monitor.stage import Rebuild, Setup, Stage

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rig.monitor.events.model import Event, EventStart
+from rig.monitor.findings.events import Event, EventStart
+from rig.monitor.findings.trends import Trend
+from rig.monitor.findings.twin import History, Trust, WaveSpeed
 from rig.monitor.records import Record, Remember
-from rig.monitor.trends.model import Trend
-from rig.monitor.twin.reports import History, Trust, WaveSpeed
 from rig.site.policy import Priority
 
 AlarmKey = tuple[str, str, int]

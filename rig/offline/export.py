@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from firmware_interface.samples import SECOND
 from rig.errors import InputError, suggestion
-from rig.monitor.events.model import Capture
+from rig.monitor.findings.events import Capture
 from rig.outputs.listings import utc_text
 from rig.outputs.samples import Rows, Series, aligned, as_csv
 from rig.recordings.parquet import EXPORT_FORMAT, EXPORT_KEY

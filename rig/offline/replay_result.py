@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from firmware_interface.samples import Block, Quality
 from rig.monitor.alarms.ledger import in_order
-from rig.monitor.events.model import EVENT, Event
+from rig.monitor.findings.events import EVENT, Event
 from rig.monitor.records import Record, Recordable, Remember, as_stored
 from rig.monitor.results import Alarm, AlarmKey, Prediction, Result
 from rig.offline.inferred_forces import InferredForces

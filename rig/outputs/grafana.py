@@ -11,7 +11,7 @@ from dashboards.grafana.fleet import fleet_dashboard
 from dashboards.grafana.model import Database, Gauge, Json, Station
 from dashboards.grafana.station import station_dashboards
 from rig.errors import InputError
-from rig.monitor.trends.model import UNITS
+from rig.monitor.findings.trends import UNITS
 from rig.outputs.influx.lines import escape_tag
 from rig.outputs.influx.status import pressure_unit
 from rig.outputs.staging import staged

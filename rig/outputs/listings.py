@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 
 from firmware_interface.samples import SECOND
 from rig.monitor.alarms.lifecycle import Shelf
-from rig.monitor.events.model import Event, Features
+from rig.monitor.findings.events import Event, Features
 from rig.monitor.results import Alarm
 from rig.store.desk import Change, Entry
 

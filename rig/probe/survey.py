@@ -83,7 +83,7 @@ def _errors(tally: Tally, plausible: bool) -> list[str]:
     if not tally.count:
         return ["no readings arrived"]
     errors = [meaning for flag, meaning in _FAILING.items() if tally.flags[flag] and flag != Quality.STALE]
-    if tally.flags[Quality.STALE] == tally.count:  # one old value at the start is only a retained message
+    if tally.flags[Quality.STALE] == tally.count:  # one old value at the start is no failure
         errors.append(_FAILING[Quality.STALE])
     if not plausible and not tally.flags[Quality.FAULT]:
         errors.append("its readings are not plausible; check where it is read from, its type and its scaling")

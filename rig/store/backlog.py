@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from firmware_interface.samples import Block, Gap
-from rig.monitor.events.model import EVENT, Capture
+from rig.monitor.findings.events import EVENT, Capture
 from rig.monitor.records import Record, Remember
 from rig.monitor.results import Alarm
 from rig.store.records import ALARMS, PREDICTIONS, RECORDS, SAMPLES

@@ -13,7 +13,7 @@ import numpy as np
 
 from firmware_interface.samples import SECOND
 from rig.errors import InputError
-from rig.monitor.events.model import EVENT, Capture, Event, Trace
+from rig.monitor.findings.events import EVENT, Capture, Event, Trace
 from rig.store.folder import DataFolder
 from rig.store.layout import FORMAT, refuse_newer
 

@@ -15,7 +15,7 @@ from typing import Self
 
 from firmware_interface.samples import Block, Gap
 from rig.errors import InputError
-from rig.monitor.events.model import Capture, Event
+from rig.monitor.findings.events import Capture, Event
 from rig.monitor.records import Record, Recordable, Remember
 from rig.monitor.results import Alarm, Prediction, Result
 from rig.site.model import Storage

@@ -6,8 +6,8 @@ import pytest
 from firmware_interface.samples import SECOND
 from rig.monitor.diagnosis import diagnose
 from rig.monitor.events.history import History
-from rig.monitor.events.model import Capture
 from rig.monitor.events.pages import SharedTimes
+from rig.monitor.findings.events import Capture
 from tests.support import happenings
 from tests.support.monitoring import block_of, site_from
 from tests.support.plants import BURST, POWER, SPEED, moves, pump_station, switched, valve_line

@@ -1,7 +1,7 @@
 import pytest
 
 from firmware_interface.samples import SECOND
-from rig.monitor.events.model import Event
+from rig.monitor.findings.events import Event
 from rig.monitor.monitor import Monitor
 from rig.monitor.results import Alarm
 from tests.support.monitoring import site_from

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from rig.monitor.events.model import Event
 from rig.monitor.events.stage import Events
+from rig.monitor.findings.events import Event
 from rig.monitor.timing import Timing
 from tests.support.monitoring import block_of, cut, site_from
 

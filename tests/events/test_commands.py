@@ -8,7 +8,7 @@ import pytest
 from firmware_interface.samples import SECOND
 from rig.cli.main import main
 from rig.errors import InputError
-from rig.monitor.events.model import Event
+from rig.monitor.findings.events import Event
 from rig.monitor.monitor import Monitor
 from rig.store.events import capture_path, list_events, read_capture
 from rig.store.writer import Writer

@@ -6,13 +6,13 @@ import pytest
 from firmware_interface.samples import SECOND
 from rig.cli.fatigue_text import fatigue_lines
 from rig.errors import InputError
-from rig.monitor.events.model import Event, Features, Origin
 from rig.monitor.fatigue.report import fatigue_report
 from rig.monitor.fatigue.stage import Fatigue
+from rig.monitor.findings.events import Event, Features, Origin
+from rig.monitor.findings.twin import History
 from rig.monitor.monitor import Monitor
 from rig.monitor.records import Remember
 from rig.monitor.results import Alarm
-from rig.monitor.twin.reports import History
 from tests.support.monitoring import block_of, cut, site_from
 
 DAY = 86_400

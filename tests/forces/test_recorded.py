@@ -4,7 +4,7 @@ from pytest import approx
 
 from firmware_interface.samples import SECOND
 from rig.cli.replay_results import replay_json, replay_lines
-from rig.monitor.events.model import Capture, Trace
+from rig.monitor.findings.events import Capture, Trace
 from rig.offline.export import select_event, write_export
 from rig.offline.replay import replay_recording
 from rig.site.load import load_site

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from firmware_interface.samples import Block, Quality
 from rig.cli.export import export
 from rig.errors import InputError
-from rig.monitor.events.model import Capture, Trace
+from rig.monitor.findings.events import Capture, Trace
 from rig.monitor.results import Prediction
 from rig.offline.export import select_event, write_export
 from rig.outputs.samples import aligned

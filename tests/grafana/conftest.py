@@ -10,8 +10,8 @@ from firmware_interface.samples import SECOND, Gap
 from rig.emulator.demo import SCRIPT, demo_site
 from rig.emulator.plant import Plant
 from rig.live import heartbeat
+from rig.monitor.findings.trends import UNITS, Trend
 from rig.monitor.monitor import Monitor
-from rig.monitor.trends.model import UNITS, Trend
 from rig.site.cycling import Curve, Cycling, Shell
 from rig.site.model import InfluxTarget, Rating
 from rig.store.records import site_channels

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from firmware_interface.samples import Block, Gap, Quality
+from rig.monitor.findings.trends import Trend
+from rig.monitor.findings.twin import Profile
 from rig.monitor.results import Alarm, Prediction
-from rig.monitor.trends.model import Trend
-from rig.monitor.twin.reports import Profile
 from rig.outputs.influx import forward
 from rig.outputs.influx.status import survey_record
 from rig.site.model import Rating

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from firmware_interface.samples import SECOND
+from rig.monitor.findings.twin import WaveSpeed
 from rig.monitor.monitor import Monitor
 from rig.monitor.results import Prediction
 from rig.monitor.stage import Setup
 from rig.monitor.timing import Timing
-from rig.monitor.twin.reports import WaveSpeed
 from rig.monitor.twin.twin import make_twin
 from tests.support.monitoring import assert_identical, site_from
 from tests.support.plants import BURST, OPENING, POWER, Plant, moves, switched

@@ -12,9 +12,9 @@ from playwright.async_api import expect
 from firmware_interface.samples import SECOND
 from rig.live.announcer import Announcer
 from rig.live.intake import Intake
+from rig.monitor.findings.twin import Trust
 from rig.monitor.monitor import Monitor
 from rig.monitor.results import Alarm
-from rig.monitor.twin.reports import Trust
 from rig.outputs.page import Archive, LiveView, serve_page
 from rig.site.load import parse_site
 from rig.store.desk import Desk

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dashboards.live.routes import Link, find_routes
-from rig.monitor.twin.reports import Profile
+from rig.monitor.findings.twin import Profile
 from rig.outputs.page.profile import Elevations
 from tests.support.monitoring import site_from
 

@@ -11,7 +11,7 @@ import pytest
 
 from firmware_interface.samples import SECOND
 from rig.errors import InputError
-from rig.monitor.events.model import Capture, Trace
+from rig.monitor.findings.events import Capture, Trace
 from rig.monitor.records import Record, Remember
 from rig.monitor.results import Alarm
 from rig.outputs.influx.digest import Digest

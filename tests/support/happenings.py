@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
-from rig.monitor.events.model import Event
+from rig.monitor.findings.events import Event
 from rig.monitor.monitor import Monitor
 from tests.support.monitoring import site_from
 from tests.support.plants import (

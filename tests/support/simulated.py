@@ -3,7 +3,7 @@
 import numpy as np
 
 import solver
-from rig.monitor.events.model import Event
+from rig.monitor.findings.events import Event
 from rig.monitor.monitor import Monitor
 from tests.support.monitoring import block_of, site_from
 

@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 import solver
+from rig.monitor.findings.trends import Trend
 from rig.monitor.monitor import Monitor
 from rig.monitor.results import Alarm
-from rig.monitor.trends.model import Trend
 from rig.site.load import parse_site
 from tests.support.plants import POWER, SPEED, Plant, moves, pump_station, switched
 

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from rig.errors import InputError
-from rig.monitor.events.model import Event
+from rig.monitor.findings.events import Event
+from rig.monitor.findings.trends import Estimate
 from rig.monitor.results import Alarm
 from rig.monitor.trends.closing import closing_time
 from rig.monitor.trends.drift import Series
-from rig.monitor.trends.model import Estimate
 from rig.monitor.trends.signals import Signal
 from rig.site.drift import DriftLimits
 from rig.site.load import parse_site

@@ -7,7 +7,7 @@ import numpy as np
 
 from firmware_interface.samples import SECOND
 from rig.monitor.diagnosis.kinds import PUMP_START, PUMP_STOP, PUMP_TRIP, VALVE_CLOSURE, VALVE_OPENING
-from rig.monitor.events.model import UNKNOWN, Capture
+from rig.monitor.findings.events import UNKNOWN, Capture
 from rig.monitor.series import Values
 from rig.site.model import DEVICE_SIGNALS, Sensor, Site
 from solver import Leak, Pump, Schedule

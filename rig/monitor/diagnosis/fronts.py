@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmware_interface.samples import SECOND
-from rig.monitor.events.model import Capture, Clocks
+from rig.monitor.findings.events import Capture, Clocks
 from rig.monitor.series import Values
 from rig.site.model import Sensor, Site
 from solver import Fluid, Network, Probe

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from rig.monitor.events.model import Origin
+from rig.monitor.findings.events import Origin
 
 PUMP_START = "pump-start"
 PUMP_STOP = "pump-stop"

@@ -14,7 +14,7 @@ import numpy as np
 from rig.monitor.diagnosis.echo import PATH_ERROR, outer_echo
 from rig.monitor.diagnosis.fronts import Front, cushioned
 from rig.monitor.diagnosis.routes import Routes
-from rig.monitor.events.model import Origin
+from rig.monitor.findings.events import Origin
 from rig.monitor.series import Values
 from solver import Network
 

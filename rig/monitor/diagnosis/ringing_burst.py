@@ -11,9 +11,9 @@ from rig.monitor.diagnosis.aftermath import NEAR_VAPOUR
 from rig.monitor.diagnosis.commands import LATENCY, commands_of, settings_of
 from rig.monitor.diagnosis.fronts import Front, Gauge, gauges_of, pressure_head
 from rig.monitor.diagnosis.location import Locator
+from rig.monitor.diagnosis.novelty import STANDS_OUT, WIDTHS, Sieve, Step
 from rig.monitor.diagnosis.suspects import LEAST_BURST, guarded, should_hear
-from rig.monitor.events.model import Capture, Sighting
-from rig.monitor.events.novelty import STANDS_OUT, WIDTHS, Sieve, Step
+from rig.monitor.findings.events import Capture, Sighting
 from rig.monitor.series import Values
 from rig.site.model import Site
 

@@ -15,7 +15,7 @@ from rig.monitor.diagnosis.fronts import SHARP, Front, Gauge, cushioned, elevati
 from rig.monitor.diagnosis.location import Locator
 from rig.monitor.diagnosis.rehearsal import Rehearsal, rehearse_trip
 from rig.monitor.diagnosis.routes import Routes
-from rig.monitor.events.model import UNKNOWN
+from rig.monitor.findings.events import UNKNOWN
 from rig.site.model import Site
 from solver.devices.base import Device
 

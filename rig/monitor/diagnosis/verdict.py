@@ -9,7 +9,7 @@ from rig.monitor.diagnosis.fronts import WINDOW, Front, Gauge, fronts_of, gauges
 from rig.monitor.diagnosis.kinds import Diagnosis
 from rig.monitor.diagnosis.rehearsal import rehearse_trip
 from rig.monitor.diagnosis.suspects import Inquiry
-from rig.monitor.events.model import UNKNOWN, Capture, Origin
+from rig.monitor.findings.events import UNKNOWN, Capture, Origin
 from rig.site.model import Site
 from solver import Pump, wave_period
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from firmware_interface.samples import SECOND, Quality
-from rig.monitor.events.model import Features, Trace
+from rig.monitor.findings.events import Features, Trace
 from rig.monitor.series import Values
 
 FEWEST_SAMPLES_A_PERIOD = 4

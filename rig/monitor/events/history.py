@@ -8,8 +8,8 @@ from firmware_interface.samples import SECOND
 from rig.monitor.events.arrival import first_arrival, level_and_noise
 from rig.monitor.events.detector import Detector
 from rig.monitor.events.kernel import UNUSABLE, least_surge
-from rig.monitor.events.model import Trace
 from rig.monitor.events.pages import Pages, SharedTimes
+from rig.monitor.findings.events import Trace
 from rig.monitor.series import NEVER, Flags, Times, Values
 
 

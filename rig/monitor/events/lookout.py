@@ -7,7 +7,7 @@ from dataclasses import replace
 from firmware_interface.samples import SECOND
 from rig.monitor.diagnosis.ringing_burst import BurstSearch
 from rig.monitor.events.history import History
-from rig.monitor.events.model import Capture, Sighting
+from rig.monitor.findings.events import Capture, Sighting
 from rig.monitor.series import FOR_EVER, NEVER
 from rig.site.model import Site
 

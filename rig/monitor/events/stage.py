@@ -15,8 +15,8 @@ from rig.monitor.events.detector import SLOW, Detector, Disturbance
 from rig.monitor.events.features import measure
 from rig.monitor.events.history import History
 from rig.monitor.events.lookout import Lookout, with_arrivals
-from rig.monitor.events.model import Capture, Event, EventStart, Sighting
 from rig.monitor.events.pages import SharedTimes
+from rig.monitor.findings.events import Capture, Event, EventStart, Sighting
 from rig.monitor.results import Prediction, Result
 from rig.monitor.series import FOR_EVER, NEVER
 from rig.monitor.stage import Setup

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from firmware_interface.samples import Block
-from rig.monitor.events.model import Event
 from rig.monitor.fatigue.counter import SAVE_EVERY, Counter
 from rig.monitor.fatigue.places import PLAN, SURGES, Place, modelled_places, sensor_places
 from rig.monitor.fatigue.surges import Surges
+from rig.monitor.findings.events import Event
+from rig.monitor.findings.twin import History
 from rig.monitor.records import Remember
 from rig.monitor.results import Result
 from rig.monitor.series import Flags, Times, Values
 from rig.monitor.stage import Setup
-from rig.monitor.twin.reports import History
 from rig.site.model import Site
 
 

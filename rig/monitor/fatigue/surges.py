@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from firmware_interface.samples import SECOND
-from rig.monitor.events.model import Event, Features
 from rig.monitor.fatigue.places import Place
+from rig.monitor.findings.events import Event, Features
 from rig.monitor.results import Alarm
 from rig.site.model import Site
 from solver.handbook.plastic_rules import judge_peak, judge_range, judge_surges, judge_trough

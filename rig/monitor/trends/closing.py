@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from rig.monitor.findings.trends import CLOSING_TIME, Estimate
 from rig.monitor.series import Values
-from rig.monitor.trends.model import CLOSING_TIME, Estimate
 from rig.monitor.trends.signals import Signal
 
 WHOLE_STROKE = 0.95

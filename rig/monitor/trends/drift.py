@@ -4,7 +4,7 @@ import math
 import statistics
 from dataclasses import dataclass, field
 
-from rig.monitor.trends.model import CLOSING_TIME, GAS_VOLUME, WAVE_SPEED, Estimate
+from rig.monitor.findings.trends import CLOSING_TIME, GAS_VOLUME, WAVE_SPEED, Estimate
 from rig.site.drift import DriftLimits
 from rig.site.policy import Policy
 

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from rig.monitor.diagnosis import kinds
-from rig.monitor.events.model import UNKNOWN, Capture
+from rig.monitor.findings.events import UNKNOWN, Capture
+from rig.monitor.findings.trends import WAVE_SPEED, Estimate, Untold
 from rig.monitor.trends.closing import closing_time
 from rig.monitor.trends.gas import gas_volumes, nearest_gauges, untold
-from rig.monitor.trends.model import WAVE_SPEED, Estimate, Untold
 from rig.monitor.trends.ringing import ringing
 from rig.monitor.trends.signals import Gauge, Passage, Signal, gauges, positions, signals
 from rig.monitor.trends.station import Station, stations

@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from rig.monitor.findings.trends import Estimate, Untold
 from rig.monitor.series import Values
-from rig.monitor.trends.model import Estimate, Untold
 from rig.monitor.trends.signals import Gauge, gauges_in
 from rig.monitor.trends.station import Station, Trial
 from rig.monitor.trends.swing_fit import Fitted, SwingFit, first_swing

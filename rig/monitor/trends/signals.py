@@ -8,7 +8,7 @@ import numpy as np
 
 from firmware_interface.samples import Quality
 from rig.monitor.diagnosis.fronts import elevation_of
-from rig.monitor.events.model import Capture, Clocks
+from rig.monitor.findings.events import Capture, Clocks
 from rig.monitor.series import Values
 from rig.site.model import Sensor, Site
 from solver import Network, Probe
@@ -18,6 +18,7 @@ from solver.devices.base import Device
 UNSOUND = int(Quality.MISSING | Quality.STALE | Quality.FAULT | Quality.CLIPPED)
 FEWEST_SAMPLES = 10
 CLEAR_OF_NOISE = 10  # standard deviations
+AT_ONCE = 50_000  # means, which bounds the memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +55,15 @@ class Signal:
         values = self.values
         slices = np.diff(self.times) * (values[1:] + values[:-1] - 2 * self.baseline) / 2
         area = np.append(0.0, np.cumsum(slices))
-        early, late = (np.clip(times + side * width / 2, self.times[0], self.times[-1]) for side in (-1, 1))
-        gained = np.interp(late, self.times, area) - np.interp(early, self.times, area)
-        return np.asarray(self.baseline + gained / np.maximum(late - early, 1e-12))
+        means = np.empty(times.size)
+        for first in range(0, times.size, AT_ONCE):
+            part = times.ravel()[first : first + AT_ONCE]
+            early, late = (
+                np.clip(part + side * width / 2, self.times[0], self.times[-1]) for side in (-1, 1)
+            )
+            gained = np.interp(late, self.times, area) - np.interp(early, self.times, area)
+            means[first : first + AT_ONCE] = self.baseline + gained / np.maximum(late - early, 1e-12)
+        return means.reshape(times.shape)
 
     def covers(self, first: float, last: float, gap: float = 0.0) -> bool:
         """Whether samples span that time with no gap longer than `gap`, or than a few intervals."""

@@ -4,13 +4,13 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from firmware_interface.samples import Block
-from rig.monitor.events.model import Event
+from rig.monitor.findings.events import Event
+from rig.monitor.findings.trends import CLOSING_TIME, GAS_VOLUME, MEMORY, UNITS, Estimate, Trend, Untold
 from rig.monitor.records import Remember
 from rig.monitor.results import Alarm, Result
 from rig.monitor.stage import Setup
 from rig.monitor.trends.drift import ADVICE, Series, Verdict
 from rig.monitor.trends.estimator import Estimator
-from rig.monitor.trends.model import CLOSING_TIME, GAS_VOLUME, MEMORY, UNITS, Estimate, Trend, Untold
 
 RULE = "drift"
 DOUBTFUL = "Too uncertain to tell whether it has passed its limit."

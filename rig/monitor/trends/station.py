@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rig.monitor.findings.trends import GAS_VOLUME, Estimate
 from rig.monitor.series import Values
-from rig.monitor.trends.model import GAS_VOLUME, Estimate
 from rig.monitor.trends.signals import devices_in, zone
 from solver import (
     AirVessel,

@@ -18,6 +18,7 @@ import numpy as np
 
 import solver
 from firmware_interface.samples import SECOND, Block, Quality
+from rig.monitor.findings.twin import Profile, Trust, WaveSpeed
 from rig.monitor.results import Result
 from rig.monitor.series import NEVER, Times, Values
 from rig.monitor.stage import Setup
@@ -29,7 +30,6 @@ from rig.monitor.twin.layout import Layout
 from rig.monitor.twin.learning import Learner
 from rig.monitor.twin.model import Model
 from rig.monitor.twin.outputs import Outputs
-from rig.monitor.twin.reports import Profile, Trust, WaveSpeed
 from rig.monitor.twin.run import Run
 from rig.monitor.twin.survey import Survey
 

@@ -11,9 +11,9 @@ from aiohttp import web
 
 from firmware_interface.samples import SECOND, Block
 from rig.errors import InputError
-from rig.monitor.events.model import Event, EventStart
+from rig.monitor.findings.events import Event, EventStart
+from rig.monitor.findings.twin import Trust
 from rig.monitor.results import Alarm, Prediction, Result
-from rig.monitor.twin.reports import Trust
 from rig.offline.playback.reel import Pass, Reel
 from rig.offline.playback.view import ReplayView
 from rig.outputs.page import Archive

@@ -10,7 +10,7 @@ from typing import Any
 
 from firmware_interface.samples import SECOND, Block
 from rig.errors import InputError
-from rig.monitor.events.model import Event
+from rig.monitor.findings.events import Event
 from rig.monitor.monitor import Monitor
 from rig.monitor.records import Record, Recordable, Remember
 from rig.monitor.results import Alarm, Prediction, Result

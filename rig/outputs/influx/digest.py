@@ -6,7 +6,7 @@ from typing import Any
 
 from firmware_interface.samples import SECOND
 from rig.errors import InputError
-from rig.monitor.events.model import EVENT
+from rig.monitor.findings.events import EVENT
 from rig.monitor.series import NEVER
 from rig.outputs.influx.facts import action_point, alarm_points, gap_point, record_points
 from rig.outputs.influx.lines import Point, point_line

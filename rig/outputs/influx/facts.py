@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 from dashboards import series
 from firmware_interface.samples import SECOND, Gap
-from rig.monitor.events.model import EVENT, Event
+from rig.monitor.findings.events import EVENT, Event
+from rig.monitor.findings.trends import KIND as TREND
 from rig.monitor.records import Record
 from rig.monitor.results import Alarm
-from rig.monitor.trends.model import KIND as TREND
 from rig.outputs.influx.lines import Point
 from rig.outputs.influx.status import KINDS, status_points
 from rig.store.desk import Change

@@ -11,8 +11,8 @@ import numpy as np
 
 from dashboards import series
 from rig.monitor.fatigue.report import fatigue_report
+from rig.monitor.findings.twin import Profile
 from rig.monitor.records import Memory, Record
-from rig.monitor.twin.reports import Profile
 from rig.outputs.influx.lines import Point
 from rig.site.model import Rating, Site
 from rig.site.units import convert, find_unit

@@ -18,7 +18,7 @@ from aiohttp import web
 from firmware_interface.samples import SECOND
 from rig.errors import InputError
 from rig.monitor.alarms.lifecycle import State
-from rig.monitor.events.model import Capture, Event
+from rig.monitor.findings.events import Capture, Event
 from rig.outputs.listings import changes_json, desk_json, events_json
 from rig.outputs.page.captures import csv_pieces, extent, traces_json
 from rig.outputs.page.messages import encoded, number_in, read_object, refusal, send, text_in, write

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from dashboards.assets import packed
 from dashboards.decimate import bucket_starts, extremes
 from firmware_interface.samples import SECOND
-from rig.monitor.events.model import Capture, Trace
+from rig.monitor.findings.events import Capture, Trace
 from rig.outputs.samples import aligned, as_csv
 
 COLUMNS = 1000  # a range with up to twice as many samples is sent whole

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from dashboards.assets import packed
 from dashboards.live.routes import Leg, Link, Route, find_routes
 from firmware_interface.samples import SECOND
-from rig.monitor.twin.reports import Profile
+from rig.monitor.findings.twin import Profile
 from rig.site.model import Rating, Site
 from solver import Network, Pipe
 

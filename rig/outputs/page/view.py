@@ -14,9 +14,9 @@ from firmware_interface.clock import now as utc_now
 from firmware_interface.samples import SECOND, Block, Quality
 from rig.errors import InputError
 from rig.monitor.alarms.health import MEANINGS
-from rig.monitor.events.model import Event, EventStart
+from rig.monitor.findings.events import Event, EventStart
+from rig.monitor.findings.twin import Trust
 from rig.monitor.results import Alarm, Prediction
-from rig.monitor.twin.reports import Trust
 from rig.monitor.twin.twin import Twin
 from rig.outputs.page.profile import Elevations
 from rig.site.model import Sensor, Site

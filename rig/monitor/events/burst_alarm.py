@@ -11,9 +11,9 @@ from rig.monitor.diagnosis.fronts import fluid_of
 from rig.monitor.diagnosis.kinds import BURST
 from rig.monitor.diagnosis.verdict import diagnose, first_look
 from rig.monitor.events.history import History
-from rig.monitor.events.model import Capture, Event, EventStart, Origin, Sighting
 from rig.monitor.events.pages import SharedTimes
 from rig.monitor.events.stage import MOST_SAMPLES, PATIENCE, is_predicted
+from rig.monitor.findings.events import Capture, Event, EventStart, Origin, Sighting
 from rig.monitor.results import Alarm, Prediction, Result
 from rig.monitor.series import FOR_EVER, NEVER
 from rig.monitor.stage import Setup

@@ -1,0 +1,1 @@
+"""What the stages find, as plain data that later stages and the outputs share."""
