@@ -38,6 +38,19 @@ def test_a_site_file_that_is_far_out_is_followed_and_named(caplog):
     assert "75 % of the site file's speed" in caplog.text
 
 
+def test_a_speed_that_changes_after_it_was_proven_is_learnt_again():
+    site = site_from(line().replace('"5 ms"', '"20 ms"'))
+    rest = 700  # s, which is longer than the twin's
+    blocks = []
+    for start, speed in ((0, 1.03), (rest, 0.9)):
+        script = {OPENING: moves(1, (10, 0.5, 0.3), (30, 1, 20))}
+        plant = Plant(site, 1, script, rate=50.0, wave_speed=speed, epoch=start * SECOND)
+        blocks += plant.play(25 if start else rest - 0.01, 100.0)
+    speeds = run_twin(site, plant.intervals, blocks).speeds
+    assert [factor for time, factor in speeds if time < rest][-1] == pytest.approx(1.03, rel=0.005)
+    assert speeds[-1][1] == pytest.approx(0.9, rel=0.005)
+
+
 def test_a_burst_whose_second_wave_looks_like_an_early_echo_teaches_nothing():
     script = {BURST: moves(0, (2, 1, 0.02))}
     outcome = follow(station(drive=None), script, 17, burst=("main", 150, 0.5), wave_speed=1.0)

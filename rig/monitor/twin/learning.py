@@ -99,7 +99,8 @@ class Learner:
         may_wait, awaited = self._waits_left > 0 and has_cause and not is_over, self.awaits_echo
         self.awaits_echo = may_wait and front.is_sharp and now < first
         self._waits_left -= awaited and not self.awaits_echo
-        estimate, due = None, last if now >= last else first
+        is_proven = self._doubt < math.inf and not surge.has_told  # by an earlier surge, so there is no hurry
+        estimate, due = None, last if now >= last or is_proven else first
         if now >= due > surge.fitted_until + BETWEEN_FITS * period:
             surge.fitted_until = min(now, last)
             estimate = fit.estimate(heard, *heard.steps[[surge.onset, surge.fitted_until]].tolist())
