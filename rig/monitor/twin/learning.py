@@ -84,7 +84,7 @@ class Learner:
         if estimate is None:
             return None
         self._waits_left, change = 0, abs(estimate.factor / self.model.speed_factor - 1)
-        if estimate.doubt > max(self._doubt, change):  # a faint surge does not overrule a clear one
+        if estimate.doubt > max(self._doubt, change / 2):  # a faint surge does not overrule a clear one
             return None
         self._doubt = estimate.doubt
         return self._succeed(run, heard, estimate.factor) if change > LEAST_CHANGE else None
