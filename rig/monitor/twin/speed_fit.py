@@ -32,7 +32,8 @@ TRIAL_REACHES = 200  # about, over the whole network
 WORST_ADJUSTMENT = 0.005  # of a coarser grid's travel times
 MOST_UPDATES = 30_000_000  # of grid points in one trial
 MOST_LINKS = 100  # each trial solves a steady state
-EDGE_WIDTHS = (1 / 100, 1 / 40)  # in wave periods: for sharp fronts, and for those that a vessel has rounded
+EDGE_WIDTHS = (1 / 100, 1 / 40, 1 / 16)  # in wave periods: from sharp fronts to those that a vessel rounds
+SMOOTHING = 1 / 125  # wave periods; noise that is imposed on a vessel would drown all else in flow
 LEAD = 0.125  # wave periods of calm with which a trial begins
 TELLING_SHARE = 0.2  # of the most by which neighbours differ; moments with less say nothing of the speed
 CLEAR_SHARE = 0.15  # of the middling trial's misfit, that the best must be under
@@ -54,7 +55,6 @@ class SpeedFit:
             tracks=[solver.Track(track.probe, IMPOSED) for track in model.tracks],
         )
         self._points, self._step, self._period = grid.points, grid.time_step, layout.period
-        self._filters = _edge_filters(layout.period / grid.time_step)
         self._idle = layout.maybe_idle
         self._slow = np.array([sensor.name in layout.slow for sensor in layout.tracked])
 
@@ -79,11 +79,10 @@ class SpeedFit:
             shares = np.divide(misfits, usual, out=np.ones_like(misfits), where=usual > 0)
             if not _has_moved(heard, start, until):
                 shares[~self._has_switched(flows)] = 1.0
-            best, state, width = np.unravel_index(shares.argmin(), shares.shape)
-            curve = misfits[:, state, width]
-            sides = curve.take([best - DIP_TRIALS, best + DIP_TRIALS], mode="clip").min()
-            if shares[best, state, width] > CLEAR_SHARE or not curve[best] < DIP_SHARE * sides:
+            if (dip := _find_dip(misfits, shares)) is None:
                 return None
+            best, state, width, sides = dip
+            curve = misfits[:, state, width]
             near = _lowest(FACTORS[best - 1 : best + 2], curve[best - 1 : best + 2]) * FINER
             finer = self._edges(np.array([self._flows(heard, start, seconds, factor) for factor in near]))
         except (solver.ModelError, solver.SimulationError):
@@ -99,14 +98,14 @@ class SpeedFit:
         own = np.arange(1, int(seconds[-1] / step) + 1, dtype=np.float64) * step
         known = (heard.steps - start) / SECOND
         inputs, measured = (_resample(rows, known, own) for rows in (heard.inputs, heard.measured))
+        measured = _smoothed(measured, SMOOTHING * self._period / step)
         measured[self._slow] = np.nan
         injected = self._inject(model, start, inputs, measured)
         return np.array([_resample(flows, own, seconds) for flows in injected])
 
     def _edges(self, flows: Values) -> Values:
         """Sudden changes, as (trials, states, widths, tracks, times)."""
-        filtered = [np.apply_along_axis(np.convolve, -1, flows, edge, "valid") for edge in self._filters]
-        return np.stack(filtered, axis=2)
+        return np.stack([_slopes(flows, width * self._period / self._step) for width in EDGE_WIDTHS], axis=2)
 
     def _has_switched(self, flows: Values) -> NDArray[np.bool]:
         """By trial and state: whether it ends up needing far less flow than the state of the calm does."""
@@ -147,12 +146,37 @@ def _has_moved(heard: Stretch, start: int, until: int) -> bool:
     return bool(has_jumped(inputs, inputs[:, 0]).any())
 
 
-def _edge_filters(period: float) -> list[Values]:
-    """Slopes of bell curves, all of one length; `period` is in steps."""
-    widths = [max(share * period, 1.0) for share in EDGE_WIDTHS]
-    reach = math.ceil(3.5 * widths[-1])
-    steps = np.arange(-reach, reach + 1, dtype=np.float64)
-    return [steps * np.exp(-0.5 * (steps / width) ** 2) for width in widths]
+def _find_dip(misfits: Values, shares: Values) -> tuple[int, int, int, float] | None:
+    """Its trial, state and width, and the misfit at its sides. The narrowest edges are the least biased."""
+    for width in range(len(EDGE_WIDTHS)):
+        best, state = map(int, np.unravel_index(shares[..., width].argmin(), shares.shape[:2]))
+        curve = misfits[:, state, width]
+        sides = float(curve.take([best - DIP_TRIALS, best + DIP_TRIALS], mode="clip").min())
+        if shares[best, state, width] <= CLEAR_SHARE and curve[best] < DIP_SHARE * sides:
+            return best, state, width, sides
+    return None
+
+
+def _bell(width: float) -> tuple[Values, Values]:
+    """Offsets in steps, and the weights there."""
+    reach = math.ceil(3 * width)
+    offsets = np.arange(-reach, reach + 1, dtype=np.float64)
+    weights = np.exp(-0.5 * (offsets / width) ** 2)
+    return offsets, weights / weights.sum()
+
+
+def _smoothed(rows: Values, width: float) -> Values:
+    _, weights = _bell(width)
+    padded = np.pad(rows, ((0, 0), (len(weights) // 2,) * 2), "edge")
+    return np.apply_along_axis(np.convolve, -1, padded, weights, "valid")
+
+
+def _slopes(rows: Values, width: float) -> Values:
+    """Zero near the ends, where they are not known."""
+    offsets, weights = _bell(width)
+    slopes, reach = np.zeros_like(rows), len(offsets) // 2
+    slopes[..., reach:-reach] = np.apply_along_axis(np.convolve, -1, rows, offsets * weights, "valid")
+    return slopes
 
 
 def _resample(rows: Values, known: Values, wanted: Values) -> Values:
