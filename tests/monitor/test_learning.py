@@ -14,14 +14,14 @@ from rig.monitor.timing import Timing
 from rig.monitor.twin.twin import make_twin
 from tests.support.monitoring import assert_identical, site_from
 from tests.support.plants import BURST, OPENING, POWER, Plant, moves, switched
-from tests.support.tracking import errors, follow, line, run_twin, station
+from tests.support.tracking import errors, follow, line, run_twin, station, stretched
 
 START, TRIP = {POWER: switched(5, on=False)}, {POWER: switched(5)}
 
 
 @pytest.mark.parametrize(
     ("text", "script", "speed"),
-    [(station(drive=None), START, 0.97), (station(vessel=True), TRIP, 0.97)],
+    [(station(drive=None), START, 0.97), (stretched(station(vessel=True, drive=None), 0.8), TRIP, 0.97)],
     ids=["start, pressure alone", "trip with a vessel"],
 )
 def test_the_first_surge_teaches_the_speed_and_is_itself_followed(text, script, speed):

@@ -138,7 +138,9 @@ class Run:
             if self._firm:
                 self._firm.restore(best.simulation.snapshot())
                 soft = [candidate.simulation for candidate in self._candidates]
-                self._shadows = Shadows(soft, self._tolerances[:, 0], self._period)
+                self._shadows = Shadows(
+                    soft, self._tolerances[:, 0], self._period, has_drives=bool(len(inputs))
+                )
             # Easing the last error away over a whole period sets no wave ringing.
             error = np.nan_to_num(measured[:, -1] - best.simulation.read()[: len(measured)])
             self._offsets = error * (self._firmness > self._first_firmness)

@@ -20,18 +20,25 @@ QUIET_SHARE = 0.25  # of the tolerance, which is allowed besides
 
 
 class Shadows:
-    def __init__(self, simulations: list["solver.Simulation"], tolerances: Values, period: int) -> None:
+    def __init__(
+        self, simulations: list["solver.Simulation"], tolerances: Values, period: int, *, has_drives: bool
+    ) -> None:
         """`period` is the wave period in steps."""
+        self._has_drives = has_drives
         self._simulations, self._tolerances, self._period = simulations, tolerances, period
         self._recent: list[Values] = []  # each (1 + shadows, tracks, steps): measured, then modelled
         self._fitted: int | None = None  # at the last look
 
     def advance(self, inputs: Values, measured: Values) -> None:
-        rows = [measured]
-        for simulation in self._simulations:
+        rows = np.full((1 + len(self._simulations), *measured.shape), np.nan)
+        rows[0] = measured
+        # With no drive to stop it too, the working one is wrong until it starts again from the firm model.
+        first = IDLE if self._fitted == IDLE and not self._has_drives else WORKING
+        for row, simulation in enumerate(self._simulations[first:], 1 + first):
             pieces, failure = advance(simulation, inputs, measured)
-            rows.append(np.full(measured.shape, np.nan) if failure else pieces[0][: len(measured)])
-        self._recent.append(np.array(rows))
+            if failure is None:
+                rows[row] = pieces[0][: len(measured)]
+        self._recent.append(rows)
 
     def best(self, firm: "solver.Simulation") -> "solver.Simulation | None":
         """The one that fits, if any does. To be called once a window."""
