@@ -1,7 +1,7 @@
 """How long the monitor waits for things, from the line's own dynamics. Results are in nanoseconds."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import solver
 from firmware_interface.samples import SECOND
@@ -72,6 +72,11 @@ def _vessel_period(network: solver.Network) -> float:
     inertance = sum(pipe.length / (fluid.gravity * pipe.area) for pipe in network.pipes.values())
     # Half as long again, since a large swing is slower than this linear one.
     return 1.5 * 2 * math.pi * math.sqrt(inertance * compliance)
+
+
+def total_rate(intervals: Iterable[float]) -> float:
+    """Samples a second over all the sensors with these intervals, s."""
+    return sum(1 / interval for interval in intervals if interval > 0)
 
 
 def nanoseconds(seconds: float) -> int:

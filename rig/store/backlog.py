@@ -12,7 +12,8 @@ from rig.store.records import ALARMS, PREDICTIONS, RECORDS, SAMPLES
 
 QUEUE_BYTES = 64 * 2**20
 MOST_RECORDS = 10_000  # of alarms, of gaps, and of notes
-QUEUE_FULL = "not stored: the disk could not keep up"
+NOT_STORED = "not stored"  # how the reason begins for what the disk refused
+QUEUE_FULL = f"{NOT_STORED}: the disk could not keep up"
 _BLOCK_OVERHEAD = 600  # bytes of Python objects around a block's numbers
 
 
@@ -131,7 +132,7 @@ class Backlog:
                 self.add_alarm(alarm)
             for stream, gap in gaps:
                 # One outage of the disk is one gap, however many attempts it outlasts.
-                (self._merge if gap.reason.startswith("not stored") else self.add_gap)(stream, gap)
+                (self._merge if gap.reason.startswith(NOT_STORED) else self.add_gap)(stream, gap)
 
     def _merge(self, stream: str, gap: Gap) -> None:
         key = stream, gap.source, gap.reason

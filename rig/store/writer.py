@@ -20,7 +20,7 @@ from rig.monitor.records import Record, Recordable, Remember
 from rig.monitor.results import Alarm, Prediction, Result
 from rig.site.model import Storage
 from rig.store import database, layout
-from rig.store.backlog import Backlog
+from rig.store.backlog import NOT_STORED, Backlog
 from rig.store.coalesce import coalesce
 from rig.store.events import write_capture
 from rig.store.folder import DataFolder
@@ -179,12 +179,12 @@ class Writer:
             self._attempt(self._journals[stream].sync_if_due)
         for event, capture in self._backlog.take_captures().items():
             if not self._attempt(partial(self._write_capture, event, capture)):
-                self._backlog.lose_capture(capture, f"not stored: {self._failure}")
+                self._backlog.lose_capture(capture, f"{NOT_STORED}: {self._failure}")
 
     def _write_blocks(self, stream: str, blocks: list[Block]) -> None:
         for batch in coalesce(blocks):
             if not self._attempt(partial(self._write_batch, stream, batch)):
-                self._backlog.lose(stream, batch, f"not stored: {self._failure}")
+                self._backlog.lose(stream, batch, f"{NOT_STORED}: {self._failure}")
             elif self._failure and time.monotonic() > self._failed_at + CALM_SECONDS:
                 self._failure = None
                 log.warning("Data are being stored in %s again.", self.folder.path)

@@ -17,6 +17,7 @@ from rig.monitor.findings.events import Capture, Event, EventStart, Origin, Sigh
 from rig.monitor.results import Alarm, Prediction, Result
 from rig.monitor.series import FOR_EVER, NEVER
 from rig.monitor.stage import Setup
+from rig.monitor.timing import total_rate
 from rig.site.model import Sensor, Site
 
 QUIET_SHARE = 2 / 3  # of the lead-in, for the baseline
@@ -52,7 +53,7 @@ class BurstAlarms:
         }
         intervals = {s.name: setup.intervals[s.name] for s in sensors}
         self._awaited = [self._histories[name] for name, interval in intervals.items() if interval <= SLOWEST]
-        rate = sum(1 / interval for interval in intervals.values() if interval > 0)
+        rate = total_rate(intervals.values())
         self._patience = min(PATIENCE, round(MOST_SAMPLES / max(rate, 1) * SECOND) // 2)
         self._look = round(first_look(site) * SECOND)
         self._cases: deque[_Case] = deque()

@@ -20,7 +20,7 @@ from rig.monitor.findings.events import Capture, Event, EventStart, Sighting
 from rig.monitor.results import Prediction, Result
 from rig.monitor.series import FOR_EVER, NEVER
 from rig.monitor.stage import Setup
-from rig.monitor.timing import Timing
+from rig.monitor.timing import Timing, total_rate
 from rig.site.model import Sensor, Site
 
 MOST_SAMPLES = 2_000_000  # in one event, over all sensors
@@ -60,7 +60,7 @@ class Events:
     def __init__(self, site: Site, intervals: Mapping[str, float], timing: Timing) -> None:
         self._site = site
         sensors = [s for s in site.sensors.values() if s.role != "virtual" and s.name in intervals]
-        rate = sum(1 / intervals[sensor.name] for sensor in sensors if intervals[sensor.name] > 0)
+        rate = total_rate(intervals[sensor.name] for sensor in sensors)
         affordable = round(MOST_SAMPLES / max(rate, 1) * SECOND)
         calm = timing.settle * 2 // 3
         self._longest = min(max(LONGEST, LONGEST_CALMS * calm), affordable)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 import solver
 from rig.monitor.series import Values
+from rig.monitor.timing import total_rate
 from rig.site.model import Sensor, Site
 from rig.site.tracking import Spot, tracked_spot
 
@@ -37,7 +38,7 @@ class Layout:
     def __init__(self, site: Site, network: solver.Network, intervals: Mapping[str, float]) -> None:
         self.network = network
         self.period = solver.wave_period(network)
-        self.rate = sum(1 / interval for interval in intervals.values() if interval > 0)  # of all sensors
+        self.rate = total_rate(intervals.values())
         sensors = site.sensors.values()
         self.drives = [sensor for sensor in sensors if sensor.drives is not None]
         self.tracked = [s for s in sensors if s.role == "track" and s.probe and s.name in intervals]

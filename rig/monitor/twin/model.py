@@ -1,6 +1,7 @@
 """The site's hydraulic model on the data's time axis, from one steady state until it stops."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -65,6 +66,17 @@ class Model:
             initial=initial,
             tracks=self.tracks,
         )
+
+    def start_each_state(
+        self, time: int, inputs: Values, maybe_idle: Sequence[str]
+    ) -> list["solver.Simulation"]:
+        """With the equipment working and then, if that has a steady state, with `maybe_idle` idle."""
+        initial = inputs.tolist() or None
+        simulations = [self.start(time, initial)]
+        if maybe_idle:
+            with suppress(solver.ModelError, solver.SimulationError):
+                simulations.append(self.start(time, initial, idle=maybe_idle))
+        return simulations
 
     def _retime_device(self, name: str, time: int) -> Any:
         device = self._retime(self.network.devices[name], time)

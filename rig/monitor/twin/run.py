@@ -6,7 +6,6 @@ that equipment idle runs meanwhile, and the better fit is kept. Only then does t
 it is to be, and the rivals go on as its shadows.
 """
 
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,10 +36,7 @@ class Run:
     """The model's first rows of output must be the tracked sensors'."""
 
     def __init__(self, model: Model, layout: Layout, origin: int, initial: Values, settle: int) -> None:
-        simulations = [model.start(origin, initial.tolist() or None)]
-        if layout.maybe_idle:
-            with suppress(solver.ModelError, solver.SimulationError):
-                simulations.append(model.start(origin, initial.tolist() or None, idle=layout.maybe_idle))
+        simulations = model.start_each_state(origin, initial, layout.maybe_idle)
         tracked, step = layout.tracked, simulations[0].time_step
         self._candidates = [_Candidate(each, each.read()[: len(tracked)]) for each in simulations]
         self.steps = Ticks(origin, step)

@@ -10,7 +10,6 @@ far end looks like an early echo of the other.
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -116,11 +115,7 @@ class SpeedFit:
 
     def _inject(self, model: Model, start: int, inputs: Values, measured: Values) -> Iterator[Values]:
         """Unmeasured equipment may have changed state, so each is tried from the one that fits the calm."""
-        initial, count = inputs[:, 0].tolist() or None, len(measured)
-        states = [model.start(start, initial)]
-        if self._idle:
-            with suppress(solver.ModelError, solver.SimulationError):
-                states.append(model.start(start, initial, idle=self._idle))
+        states, count = model.start_each_state(start, inputs[:, 0], self._idle), len(measured)
         states.sort(key=lambda each: np.nansum(np.abs(each.read()[:count] - measured[:, 0])))
         snapshot = states[0].snapshot()
         measured = measured - (measured[:, 0] - states[0].read()[:count])[:, None]

@@ -68,7 +68,6 @@ class Twin:
         self._time_step = model.start(0, None).time_step  # compiles the kernel before data flow
         model = replace(model, settings=replace(site.settings, time_step=self._time_step))
         self._learner = Learner(model, layout, self._time_step, self._settle, learns=setup.learns)
-        self._dated = setup.dated
         self._is_fed = bool(inputs or tracks)
         # With no input and no schedule the model stands still, and tells nothing of the line.
         infers = self._is_fed or not setup.dated
@@ -170,7 +169,8 @@ class Twin:
     def _origin(self, start: int) -> int:
         """Where the steps count from. A model on schedules alone takes the same steps as `simulate`."""
         step = self._time_step * SECOND
-        if self._is_fed or self._dated or self._start_from != NEVER or start > MOST_LEAD_IN * step:
+        dated = self._learner.model.dated
+        if self._is_fed or dated or self._start_from != NEVER or start > MOST_LEAD_IN * step:
             return start
         return min(round(math.floor(start / step) * step), start, 0)
 

@@ -14,6 +14,7 @@ from rig.errors import InputError
 from rig.monitor.findings.events import Event, EventStart
 from rig.monitor.findings.twin import Trust
 from rig.monitor.results import Alarm, Prediction, Result
+from rig.monitor.timing import total_rate
 from rig.offline.playback.reel import Pass, Reel
 from rig.offline.playback.view import ReplayView
 from rig.outputs.page import Archive
@@ -41,9 +42,7 @@ class Player:
         self._paused = False
         self._sought: int | None = None
         self._position = 0
-        self._longest = max(
-            round(_MOST_SAMPLES / sum(1 / each for each in reel.intervals.values()) * SECOND), 1
-        )
+        self._longest = max(round(_MOST_SAMPLES / total_rate(reel.intervals.values()) * SECOND), 1)
         self._stride = min(SECOND, self._longest)
         self._scratch = ExitStack()
         self._changed = asyncio.Event()
