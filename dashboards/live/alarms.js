@@ -8,6 +8,8 @@ import { button, showList } from "./lists.js";
 import { needsAttention } from "./standing.js";
 
 const MOST_SHOWN = 200;
+const UNDER_WAY = "under way";
+const LEAD = 0.5; // s by which an alarm may come before its event
 const MARKS = { critical: "◆", high: "▲", medium: "■", low: "▽" };
 const STATES = {
   active: "ACTIVE",
@@ -34,27 +36,41 @@ form.addEventListener("submit", (event) => {
   act("shelve", { ...shelving, seconds: Number(seconds.value), note: note.value });
 });
 
-export function showAlarms(alarms, { shelves, events, more, isRead: actions }, { end }) {
-  const groups = Map.groupBy(alarms.slice(0, MOST_SHOWN), (alarm) => alarm.event);
-  const rows = [...groups].flatMap(([id, members]) => {
-    const event = events.find((each) => each.id === id);
-    const heading = id === null ? "In no finished event" : event ? `${kindOf(event)} · ${moment(event.start, end)}` : "An earlier event";
-    return [...(id !== null || groups.size > 1 ? [{ heading, id }] : []), ...members.map((alarm) => ({ alarm, actions }))];
+export function showAlarms(alarms, { shelves, events, more, isRead: actions }, { end, surge }) {
+  const rows = [...Map.groupBy(alarms.slice(0, MOST_SHOWN), (alarm) => incidentOf(alarm, surge))].map(([key, members]) => {
+    if (typeof key === "object") return { alarm: key, actions };
+    if (key === UNDER_WAY) return { heading: "Surge under way", id: null, members, actions };
+    const event = events.find((each) => each.id === key);
+    return { heading: event ? `${kindOf(event)} · ${moment(event.start, end)}` : "An earlier event", id: key, members, actions };
   });
   if (shelves.length) rows.push({ heading: "Shelves", id: null }, ...shelves.map((shelf) => ({ shelf })));
   const unshown = more + Math.max(alarms.length - MOST_SHOWN, 0);
   if (unshown) rows.push({ heading: `${unshown} more are not shown`, id: null });
   showList(list, rows, (row) => {
     if (row.alarm) return alarmItem(row.alarm, end, actions);
-    return row.shelf ? shelfItem(row.shelf, end) : groupItem(row);
+    if (row.members) return incidentItem(row, end);
+    return row.shelf ? shelfItem(row.shelf, end) : element("li", "group heading", element("h3", "", row.heading));
   });
   waiting = alarms.slice(0, MOST_SHOWN).filter((alarm) => needsAttention(alarm) && alarm.id !== null).map(({ id }) => id);
   all.hidden = !actions || waiting.length < 2;
 }
 
-function groupItem({ heading, id }) {
-  const open = id === null ? [] : [button("Open", `event of alarms ${heading}`, () => openEvent(id))];
-  return element("li", "group heading", element("h3", "", heading), ...open);
+// The id of its event, or the surge under way, or else the alarm itself.
+function incidentOf(alarm, surge) {
+  const isInSurge = surge !== null && alarm.time >= surge - LEAD && !alarm.spike && (alarm.limit !== null || alarm.inferred);
+  if (alarm.event !== null && !(isInSurge && Number(alarm.event) / 1e9 >= surge - LEAD)) return alarm.event;
+  return isInSurge ? UNDER_WAY : alarm;
+}
+
+function incidentItem({ heading, id, members, actions }, now) {
+  const unseen = members.filter((alarm) => needsAttention(alarm) && alarm.id !== null).map((alarm) => alarm.id);
+  const buttons = id === null ? [] : [button("Open", `event of alarms ${heading}`, () => openEvent(id))];
+  if (actions && unseen.length > 1) {
+    buttons.push(button("Acknowledge these", heading, () => act("acknowledge", { ids: unseen })));
+  }
+  const count = element("span", "quiet", members.length === 1 ? "1 alarm" : `${members.length} alarms`);
+  const title = element("div", "group heading", element("h3", "", heading), count, ...buttons);
+  return element("li", "incident", title, element("ul", "", ...members.map((alarm) => alarmItem(alarm, now, actions))));
 }
 
 function alarmItem(alarm, now, actions) {
@@ -63,7 +79,7 @@ function alarmItem(alarm, now, actions) {
     "div",
     "heading",
     element("strong", "", `${sensor} ${rule}`),
-    ...(alarm.inferred ? [element("span", "tag outline", "inferred")] : []),
+    ...["inferred", "spike", "withdrawn"].filter((mark) => alarm[mark]).map((mark) => element("span", "tag outline", mark)),
     element("span", "extreme", alarm.extreme === null ? "" : `${number(alarm.extreme)} ${alarm.unit}`),
   );
   const rank = element("span", needsAttention(alarm) ? `tag ${priority}` : "tag outline", `${MARKS[priority]} ${priority} priority`);

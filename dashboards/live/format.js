@@ -35,7 +35,8 @@ export function few(names) {
 }
 
 export function kindOf(event) {
-  return [event.kind, ...event.with].join(" with ").replaceAll("-", " ");
+  const flow = event.flow_m3_s ? ` of about ${Number((1000 * event.flow_m3_s).toPrecision(2))} L/s` : "";
+  return [event.kind, ...event.with].join(" with ").replaceAll("-", " ") + flow;
 }
 
 export function placeOf({ pipe, distance_m: distance, low_m: low, high_m: high, note }) {

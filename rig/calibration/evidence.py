@@ -7,9 +7,11 @@ import numpy as np
 
 from rig.errors import InputError, suggestion
 from rig.monitor.series import Values
+from rig.monitor.signals.noise import median_of_three, roughness
+from rig.monitor.signals.onset import first_departure
 from rig.site.model import Site
 from rig.validation.forward import predict
-from rig.validation.metrics import despiked, weights_of
+from rig.validation.metrics import weights_of
 from rig.validation.trial import Measured, Trial
 
 FEWEST_SAMPLES = 12
@@ -119,12 +121,12 @@ def _swing(values: Values) -> float:
     changes = np.abs(np.diff(values))
     if not changes.any():
         return 0.0
-    noise = float(np.median(np.abs(np.diff(values, 2)))) / (0.6745 * np.sqrt(6))
-    swing = float(np.ptp(despiked(values)))
+    noise = roughness(values)
+    swing = float(np.ptp(median_of_three(values)[1:-1]))
     flicker = len(np.unique(values)) <= 4 and swing < 0.1 * np.abs(values).max()
     return swing if swing > ABOVE_NOISE * noise and not flicker else 0.0
 
 
 def _onset(measured: Measured, swing: float) -> float:
-    values = despiked(measured.values)
-    return float(measured.times[np.argmax(np.abs(values - values[0]) > ONSET_SHARE * swing)])
+    values = median_of_three(measured.values)[1:-1]
+    return float(measured.times[first_departure(values - values[0], ONSET_SHARE * swing) or 0])

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from firmware_interface.samples import SECOND
-from rig.monitor.findings.events import UNKNOWN, Event, Origin
+from rig.monitor.findings.events import UNKNOWN, Event, Origin, flow_text
 from rig.outputs.alarm_text import time_text, value_text
 from rig.plain import table_lines
 
@@ -19,6 +19,7 @@ def event_lines(events: Sequence[Event], *, dated: bool = True, detailed: bool =
     for event in events:
         length = f"{'' if event.complete else 'at least '}{(event.end - event.start) / SECOND:.3g} s"
         kinds = " with ".join((event.kind, *event.consequences))
+        kinds += "" if event.flow is None else f" of about {flow_text(event.flow)}"
         line = f"{time_text(event.start, dated=dated)}  {kinds}, {length}. {_place(event.source)}"
         if detailed:
             notes = filter(None, (*event.evidence, event.source.pipe and event.source.note))

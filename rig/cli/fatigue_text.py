@@ -43,7 +43,8 @@ def _place(entry: Mapping[str, Any], histogram: bool) -> Iterator[str]:
             for number in (verdict["value"], verdict["limit"])
         )
         where = f" at {verdict['distance_m']:.5g} m" if "distance_m" in verdict else ""
-        yield f"    plastic pipe, {rule}: {value}{where}, limit {limit}: {VERDICTS[verdict['kept']]}"
+        why = " from less than a day" if rule == "surges" and verdict["kept"] is None else ""
+        yield f"    plastic pipe, {rule}: {value}{where}, limit {limit}: {VERDICTS[verdict['kept']]}{why}"
     for bar in entry["histogram"] if histogram else ():
         yield f"    {bar['from']:>9.4g} to {bar['to']:<9.4g} {unit} {bar['cycles']:>12.1f}"
 

@@ -11,6 +11,7 @@ from rig.cli.trends_text import trend_lines, trends_json, unchecked_json, unchec
 from rig.monitor.fatigue.report import fatigue_report
 from rig.monitor.findings.trends import KIND
 from rig.offline.replay_result import Extremes, Replay
+from rig.offline.trust_tally import TrustTally
 from rig.outputs.alarm_text import time_text, value_text
 from rig.outputs.listings import events_json, utc_text
 from rig.plain import table_lines
@@ -28,6 +29,7 @@ def replay_json(site: Site, result: Replay) -> dict[str, Any]:
             "unchecked": unchecked_json(result.memory, dated=result.dated),
         },
         "forces": _forces_json(result),
+        "twin": _trust_json(result.trust),
         "sensors": {
             name: {
                 "role": site.sensors[name].role,
@@ -35,6 +37,7 @@ def replay_json(site: Site, result: Replay) -> dict[str, Any]:
                 "samples": sensor.measured.count,
                 "missing": sensor.missing,
                 "out_of_order": sensor.out_of_order,
+                "spikes": sensor.spikes,
                 "peak_measured": sensor.measured.peak,
                 "peak_predicted": sensor.predicted.peak,
                 "trough_measured": sensor.measured.trough,
@@ -65,9 +68,26 @@ def replay_lines(site: Site, result: Replay) -> list[str]:
         *event_lines(result.events, dated=result.dated),
         "",
         *table_lines(rows, right_from=2),
+        *_trust_lines(result.trust),
         *_force_lines(result),
         *_condition_lines(result),
         *_trend_lines(result),
+    ]
+
+
+def _trust_json(trust: TrustTally) -> dict[str, object] | None:
+    doubted = [{"reason": reason, "seconds": seconds} for reason, seconds in trust.reasons]
+    return {"total_s": trust.total, "trusted_s": trust.trusted, "untrusted": doubted} if trust.total else None
+
+
+def _trust_lines(trust: TrustTally) -> list[str]:
+    if not trust.total:
+        return []
+    share = math.floor(1000 * trust.trusted / trust.total) / 10
+    return [
+        "",
+        f"The twin was trusted for {trust.trusted:.6g} s of {trust.total:.6g} s ({share:g} %).",
+        *(f"  Not for {seconds:.3g} s, as {reason}." for reason, seconds in trust.reasons),
     ]
 
 

@@ -28,7 +28,8 @@ class Announcer:
             return
         shelved = any(shelf.covers(alarm, self._clock()) for shelf in self.shelves)
         if not shelved:
-            if alarm.cleared is not None and alarm.key not in self._told:  # it came and went in one block
+            is_brief = alarm.cleared is not None and alarm.key not in self._told  # over within one block
+            if is_brief and alarm.verdict != "spike":
                 self._announce(replace(alarm, cleared=None))
             self._announce(alarm)
         if alarm.cleared is not None:

@@ -12,12 +12,14 @@ from rig.monitor.alarms.extent import extents
 from rig.monitor.alarms.health import sensor_ailments, source_ailment
 from rig.monitor.alarms.ledger import Ledger, in_order
 from rig.monitor.alarms.rules import Rule, limit_rules
-from rig.monitor.events.burst_alarm import burst_stage
+from rig.monitor.alarms.spike_review import SpikeReview
 from rig.monitor.events.stage import events_stage
 from rig.monitor.fatigue.stage import fatigue_stage
 from rig.monitor.findings.events import Event
 from rig.monitor.records import Memory
 from rig.monitor.results import Alarm, Result
+from rig.monitor.signals.cleaning import Cleaner
+from rig.monitor.signals.spikes import Samples, rows_to_judge, spike_filters
 from rig.monitor.stage import Rebuild, Setup, Stage
 from rig.monitor.timing import Timing
 from rig.monitor.trends.stage import trends_stage
@@ -32,7 +34,6 @@ GRACE = 60 * SECOND  # after a restart, for a stage to find that the cause of it
 STAGES: dict[str, Callable[[Setup], Stage | None]] = {
     "twin": make_twin,
     "events": events_stage,
-    "burst": burst_stage,
     "fatigue": fatigue_stage,
     "trends": trends_stage,
 }
@@ -61,6 +62,8 @@ class Monitor:
         instruments = [sensor for sensor in site.sensors.values() if sensor.role != "virtual"]
         self._ledger = Ledger()
         with model_errors(site):
+            self.cleaner = Cleaner(site, intervals)
+            intervals = self.cleaner.intervals
             timing = Timing(site, intervals)
             self._setup = setup = Setup(site, intervals, timing, dated, memory or {})
             built = {name: stage for name, make in STAGES.items() if (stage := make(setup)) is not None}
@@ -68,16 +71,16 @@ class Monitor:
         self.twin = next((stage for stage in self._stages if isinstance(stage, Twin)), None)
         self._site = site
         self._health = health
-        self.resumed = [self._ledger.enter(alarm) for alarm in active]
+        self.resumed = [self._ledger.enter(replace(alarm, verdict="")) for alarm in active]
         clocks = [sensor.name for sensor in instruments if sensor.name in intervals]
         self._carried = Carried(self.resumed, max(GRACE, 5 * timing.settle), clocks, site)
         self._source_rules: dict[str, Rule] = {}
-        self._sensor_rules: dict[str, list[Rule]] = {
-            sensor.name: [
-                *limit_rules(sensor, timing, self._carried),
-                *(sensor_ailments(sensor, timing, self._carried) if health else ()),
-            ]
-            for sensor in instruments
+        self._limits = {sensor.name: limit_rules(sensor, timing, self._carried) for sensor in instruments}
+        self._ailments = {s.name: sensor_ailments(s, timing, self._carried) for s in instruments if health}
+        filters = spike_filters(site, intervals)
+        self._spike_filters = {name: each for name, each in filters.items() if self._limits.get(name)}
+        self._reviews = {
+            name: SpikeReview(self._limits[name], each) for name, each in self._spike_filters.items()
         }
 
     @property
@@ -104,18 +107,24 @@ class Monitor:
         """Feeds the stages, and returns what they can now say."""
         if not len(block):
             return []
-        results: list[Result] = []
-        for stage in self._stages:
-            results += [result for item in (block, *results) for result in stage.take(item)]
+        results = self._feed_stages(*self.cleaner.take(block))
         expired = [self._ledger.enter(alarm) for alarm in self._carried.expire(block)]
         return [*expired, *self._enter(results)]
 
     def finish(self) -> list[Result]:
         """Ends the run: the results for all samples that were still waiting for something."""
+        reviewed = [self.enter_alarm(alarm) for each in self._reviews.values() for alarm in each.watch(None)]
+        held = self._feed_stages(*self.cleaner.finish())
         results: list[Result] = []
         for stage in self._stages:
             results += [result for item in results for result in stage.take(item)] + stage.finish()
-        return list(self._enter(results))
+        return [*reviewed, *self._enter([*held, *results])]
+
+    def _feed_stages(self, blocks: list[Block], alarms: list[Alarm]) -> list[Result]:
+        results: list[Result] = []
+        for stage in self._stages:
+            results += [result for item in (*blocks, *results) for result in stage.take(item)]
+        return [*alarms, *results]
 
     def _rebuild(self, name: str, memory: Memory, active: Iterable[Alarm]) -> Stage | None:
         stage = STAGES[name](replace(self._setup, memory={**self._setup.memory, **memory}))
@@ -134,12 +143,21 @@ class Monitor:
     def enter_alarm(self, alarm: Alarm) -> Alarm:
         """Lists an alarm, with the priority that the site gives it. The live runner has some of its own."""
         priority = self._site.policy(alarm.sensor, alarm.rule, inferred=alarm.inferred).priority
-        return self._ledger.enter(replace(alarm, priority=priority) if priority else alarm)
+        return self._ledger.enter(
+            replace(alarm, priority=priority) if priority and alarm.verdict != "spike" else alarm
+        )
 
     def _apply_rules(self, block: Block) -> Iterator[Alarm]:
         summaries = extents(block)
+        suspects = set(rows_to_judge(self._spike_filters, block))
         for row, (name, extent) in enumerate(zip(block.channels, summaries, strict=True)):
-            for rule in self._sensor_rules.get(name, ()):
+            rules = self._limits.get(name, [])
+            if row in suspects:
+                yield from self._reviews[name].watch(
+                    Samples(block.times, block.values[row], block.quality[row])
+                )
+                rules = []
+            for rule in (*rules, *self._ailments.get(name, ())):
                 if extent is None or not rule.skims(extent):
                     yield from rule.watch(block.times, block.values[row], block.quality[row])
         if self._health:

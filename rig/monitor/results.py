@@ -1,6 +1,7 @@
 """What the monitor gives out. Times are UTC nanoseconds; values are in the sensor's unit."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,8 @@ from rig.monitor.records import Record, Remember
 from rig.site.policy import Priority
 
 AlarmKey = tuple[str, str, int]
+# `pending` is a limit alarm whose sample may yet prove to be a `spike`. A `withdrawn` one was judged wrong.
+Verdict = Literal["", "pending", "spike", "withdrawn"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,6 +34,7 @@ class Alarm:
     inferred: bool = False  # from the model, where no instrument says so
     detail: str = ""  # what is wrong, in words, where the numbers do not say it
     event: int | None = None  # the id of the event in which it began
+    verdict: Verdict = ""
 
     @property
     def key(self) -> AlarmKey:

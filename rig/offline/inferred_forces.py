@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from firmware_interface.samples import SECOND, Block, Quality
 from rig.monitor.results import Prediction, Result
+from rig.monitor.signals.cleaning import Cleaner
 from rig.monitor.stage import Setup
 from rig.monitor.timing import Timing
 from rig.monitor.twin.twin import Twin, make_twin
@@ -80,6 +81,8 @@ class InferredForces:
     def begin(self, intervals: Mapping[str, float]) -> None:
         if self._is_fed or not self._dated:  # else the model stands still, whatever the line does
             with model_errors(self._site):
+                self._cleaner = Cleaner(self._site, intervals)
+                intervals = self._cleaner.intervals
                 timing = Timing(self._site, intervals)
                 self._twin = make_twin(Setup(self._site, intervals, timing, self._dated, {}))
 
@@ -88,10 +91,13 @@ class InferredForces:
             calls = np.maximum.accumulate(block.times - block.times[0]) // self._longest_call
             starts = [0, *(np.flatnonzero(np.diff(calls)) + 1).tolist()]
             for start, end in zip(starts, [*starts[1:], len(block)], strict=True):
-                self._take(self._twin.take(block[start:end]))
+                for cleaned in self._cleaner.take(block[start:end])[0]:
+                    self._take(self._twin.take(cleaned))
 
     def finish(self) -> None:
         if self._twin:
+            for cleaned in self._cleaner.finish()[0]:
+                self._take(self._twin.take(cleaned))
             self._take(self._twin.finish())
 
     def _take(self, results: Iterable[Result]) -> None:

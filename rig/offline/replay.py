@@ -9,7 +9,7 @@ from firmware_interface.samples import Block
 from rig.errors import InputError
 from rig.monitor.monitor import Monitor
 from rig.monitor.results import Prediction, Result
-from rig.monitor.series import NEVER
+from rig.monitor.series import FOR_EVER, NEVER
 from rig.offline.inferred_forces import inferred_forces
 from rig.offline.replay_result import Replay, SensorResult, count_samples, dropped_breaches, losses
 from rig.offline.traces import Traces, write_traces
@@ -95,12 +95,13 @@ def _replay_run(
     monitor = Monitor(
         site, run.intervals, result.dated, health=health, memory=dict(result.memory), active=active
     )
-    latest = dict.fromkeys(run.intervals, NEVER)
+    latest, first = dict.fromkeys(run.intervals, NEVER), FOR_EVER
     if result.forces:
         result.forces.begin(run.intervals)
     with backfill.run(monitor, run.intervals) if backfill else nullcontext():
         for block in run.blocks():
             count_samples(block, result.sensors, latest)
+            first = min(first, int(block.times.min(initial=first)))
             for part in _cut(block, block_size):
                 if backfill:
                     backfill.add(part)
@@ -111,6 +112,10 @@ def _replay_run(
                 if result.forces:
                     result.forces.add(part)
         keep(monitor.finish())
+    for name, count in monitor.cleaner.spikes.items():
+        result.sensors[name].spikes += count
+    if monitor.twin and first < FOR_EVER:
+        result.trust.end_run(first, max(latest.values()))
     if result.forces:
         result.forces.finish()
     if traces:

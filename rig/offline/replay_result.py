@@ -11,9 +11,11 @@ from numpy.typing import NDArray
 from firmware_interface.samples import Block, Quality
 from rig.monitor.alarms.ledger import in_order
 from rig.monitor.findings.events import EVENT, Event
+from rig.monitor.findings.twin import Trust
 from rig.monitor.records import Record, Recordable, Remember, as_stored
 from rig.monitor.results import Alarm, AlarmKey, Prediction, Result
 from rig.offline.inferred_forces import InferredForces
+from rig.offline.trust_tally import TrustTally
 from rig.recordings.matching import MatchedRun
 from rig.recordings.recording import Findings
 
@@ -38,6 +40,7 @@ class SensorResult:
     predicted: Extremes = field(default_factory=Extremes)
     missing: int = 0  # times at which it should have had a value
     out_of_order: int = 0  # samples not later than one before them
+    spikes: int = 0
     doubtful: int = 0  # predictions that the twin flagged
 
 
@@ -49,6 +52,7 @@ class Replay:
     warnings: list[str] = field(default_factory=list)
     memory: dict[str, Any] = field(default_factory=dict)  # as the last run left it
     forces: InferredForces | None = None  # for a site with bends
+    trust: TrustTally = field(default_factory=TrustTally)  # empty for a site with no twin
     _alarms: dict[AlarmKey, Alarm] = field(default_factory=dict)
     _records: dict[tuple[str, str], Record] = field(default_factory=dict)
 
@@ -66,6 +70,8 @@ class Replay:
         return sorted(found, key=lambda record: (record.time, record.key))
 
     def add(self, result: Result) -> None:
+        if isinstance(result, Trust):
+            self.trust.note(result)
         if isinstance(result, Prediction):
             sensor = self.sensors[result.sensor]
             sensor.predicted.add(result.predicted)
@@ -99,6 +105,10 @@ def losses(result: Replay) -> Iterator[str]:
     sensors = result.sensors.items()
     for what, counts in (
         ("Times with no reading", {name: sensor.missing for name, sensor in sensors}),
+        (
+            "Electrical spikes, checked against the limits but left out of events, fatigue and the twin",
+            {name: sensor.spikes for name, sensor in sensors},
+        ),
         (
             "Samples whose time repeats or goes back, checked against the limits but not given to the twin",
             {name: sensor.out_of_order for name, sensor in sensors},

@@ -7,6 +7,8 @@ from rig.monitor.alarms.health import MEANINGS
 from rig.monitor.results import Alarm
 from rig.outputs.listings import utc_text
 
+VERDICTS = {"spike": ", an electrical spike", "withdrawn": ", WITHDRAWN"}
+
 
 def time_text(time: int, *, dated: bool = True) -> str:
     return utc_text(time) if dated else f"{time / SECOND:.10g} s"
@@ -26,5 +28,7 @@ def alarm_line(alarm: Alarm, *, dated: bool = True) -> str:
     if alarm.cleared is not None:
         parts.append(f"cleared after {(alarm.cleared - alarm.time) / SECOND:.4g} s")
     what = "; ".join(part.rstrip(".") for part in parts if part)
-    marks = f"{alarm.priority} priority{', inferred' if alarm.inferred else ''}"
+    marks = (
+        f"{alarm.priority} priority{', inferred' if alarm.inferred else ''}{VERDICTS.get(alarm.verdict, '')}"
+    )
     return f"{time_text(alarm.time, dated=dated)}  {alarm.sensor} {alarm.rule}: {what} ({marks})"

@@ -37,6 +37,8 @@ def alarm_json(alarm: Alarm, *, dated: bool = True) -> dict[str, object]:
         "inferred": alarm.inferred,
         "detail": alarm.detail,
         "event": None if alarm.event is None else str(alarm.event),
+        "spike": alarm.verdict == "spike",
+        "withdrawn": alarm.verdict == "withdrawn",
     }
 
 
@@ -94,6 +96,7 @@ def events_json(events: Sequence[Event], *, dated: bool = True) -> list[dict[str
             "kind": event.kind,
             "with": event.consequences,
             "evidence": event.evidence,
+            "flow_m3_s": event.flow,
             "source": {
                 "pipe": event.source.pipe,
                 "distance_m": event.source.distance,

@@ -10,6 +10,7 @@ import numpy as np
 from firmware_interface.clock import now
 from firmware_interface.samples import SECOND, Block, Gap, Quality
 from rig.monitor.results import Alarm, Prediction
+from rig.monitor.signals.quality import NO_READING
 from rig.monitor.timing import Timing
 from rig.procedures.results import Halt, Outcome
 from rig.procedures.windows import CaptureWindow, SteadyWindow
@@ -20,7 +21,6 @@ POLL = 0.01  # s between looks at a condition
 LOOK_EVERY = 0.05  # s
 LONGEST_LOOK = 0.2  # s; any longer between two looks is a stall of this process, not a silent sensor
 FAULTY = np.uint8(Quality.FAULT | Quality.FROZEN)
-UNUSABLE = np.uint8(0xFF ^ int(Quality.CLIPPED))
 
 
 @dataclass
@@ -61,7 +61,7 @@ class Watch:
     def samples(self, block: Block, /) -> None:
         for name, values, quality in zip(block.channels, block.values, block.quality, strict=True):
             reading = self.readings[name]
-            usable = np.flatnonzero(np.isfinite(values) & (quality & UNUSABLE == 0))
+            usable = np.flatnonzero(np.isfinite(values) & (quality & NO_READING == 0))
             if len(usable):
                 reading.value, reading.time = float(values[usable[-1]]), int(block.times[usable[-1]])
                 reading.silent_for = 0.0

@@ -23,7 +23,8 @@ from rig.site.tables import Table, TableReader
 Deadband = Callable[[str, object], float]  # reads that of a rule, in the unit of what it is set on
 
 _RULES_BY_KEY = {
-    "enabled": ("vapour",),
+    "enabled": ("vapour", "burst"),
+    "min_flow": ("burst",),
     "deadband": (*LIMIT_RULES, "mismatch", "drift"),
     "on_delay": (*LIMIT_RULES, *HEALTH_RULES, "mismatch"),
     "off_delay": (*LIMIT_RULES, *HEALTH_RULES, "mismatch", "device"),
@@ -32,12 +33,13 @@ _RULES_BY_KEY = {
     "window": ("rate", "swing"),
 }
 _PLASTIC_RULES = (*SURGE_RULES, "plastic-surges")
-_SENSOR_RULES = (*LIMIT_RULES, *HEALTH_RULES, "mismatch", *_PLASTIC_RULES)
+_SENSOR_RULES = (*LIMIT_RULES, *HEALTH_RULES, "mismatch", "spikes", *_PLASTIC_RULES)
 
 
 class RuleTable(Table):
     enabled: Flag = True
     priority: Annotated[str | None, one_of("low", "medium", "high", "critical")] = None
+    min_flow: Annotated[float | None, read_by(not_negative(quantity("flow")))] = None
     deadband: Any = None
     on_delay: Annotated[float | None, read_by(not_negative(quantity("time")))] = None
     off_delay: Duration | None = None

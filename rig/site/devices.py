@@ -28,6 +28,7 @@ from rig.site.fields import (
     read_by,
     read_schedule,
     whole_number,
+    within,
 )
 from rig.site.tables import LinkTable, Table, combined
 from rig.site.units import parse_quantity
@@ -165,13 +166,16 @@ class PumpTable(LinkTable, DeviceTable):
     speed: Annotated[float | Schedule | None, PlainValidator(_speed)] = None
     trip: Annotated[float | None, read_by(not_negative(quantity("time")))] = None
     start_time: Duration | None = None
+    stop_time: Annotated[float | None, read_by(within(quantity("time"), 0, 300, "s"))] = None
     rated_flow: Annotated[float | None, read_by(positive(quantity("flow")))] = None
     suter_head: Annotated[Points, read_by(_suter)] = ()
     suter_torque: Annotated[Points, read_by(_suter)] = ()
 
     def build(self) -> Device:
         self.require_for("vanes", "rated_speed", '"1480 rpm"')
-        as_written = self.given(*PumpTable.model_fields.keys() - {"inertia", "flywheel", "vanes"})
+        as_written = self.given(
+            *PumpTable.model_fields.keys() - {"inertia", "flywheel", "vanes", "stop_time"}
+        )
         return Pump(inertia=self.inertia + self.flywheel, **as_written)
 
 

@@ -23,6 +23,7 @@ from rig.site.storage import StorageTable
 from rig.site.tables import TableReader
 from rig.site.tracking import check_tracked
 from rig.site.trends import read_trends
+from rig.site.units import parse_quantity
 from rig.site.validation import read_validation
 from solver import Fluid, make_grid
 
@@ -80,6 +81,10 @@ def parse_site(text: str, path: Path | str) -> Site:
     if network := site.network:
         pumps = document.get("pumps", {})
         site = replace(site, vanes={name: pump["vanes"] for name, pump in pumps.items() if "vanes" in pump})
+        stops = {name: pump["stop_time"] for name, pump in pumps.items() if "stop_time" in pump}
+        site = replace(
+            site, stop_times={name: parse_quantity(each, "time")[0] for name, each in stops.items()}
+        )
         with model_errors(site):
             grid = make_grid(network, site.settings)
         with problems.at("model"):

@@ -50,6 +50,17 @@ class Sensor:
     source: str | None = None
     stale_after: float | None = None  # s; None leaves it to the sample rate
     delay: float = 0.0  # s by which its samples are stamped late
+    damping: float = 0.0  # s, the time constant of its snubber or filter
+    by_exception: bool = False  # it sends a value only on a change
+
+    @property
+    def lag(self) -> float:
+        """Seconds by which the model's time is behind its stamps. To follow a damped sensor, it runs ahead."""
+        return self.delay + (self.damping if self.role in ("drive", "track") else 0.0)
+
+    @property
+    def shows_moves(self) -> bool:
+        return self.measures in DEVICE_SIGNALS and self.role != "virtual"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -147,6 +158,7 @@ class Site:
     materials: Mapping[str, str] = field(default_factory=dict)  # of the pipes that name one
     derived: Mapping[str, Mapping[str, Derived]] = field(default_factory=dict)  # by pipe, then key
     wave_speed_uncertainties: Mapping[str, float] = field(default_factory=dict)  # shares, where stated
+    stop_times: Mapping[str, float] = field(default_factory=dict)  # by pump, where stated
     vanes: Mapping[str, int] = field(default_factory=dict)  # by pump, where stated
     sensors: Mapping[str, Sensor] = field(default_factory=dict)  # in the file's order
     sources: Mapping[str, Source] = field(default_factory=dict)

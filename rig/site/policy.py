@@ -11,7 +11,7 @@ PIPE_RULES = ("high", "low", "vapour")
 SURGE_RULES = ("plastic-peak", "plastic-trough", "plastic-range")
 ANALYSIS_RULES = (
     *("mismatch", "device", "behind", "burst", "drift", "forwarding"),
-    *("disk", "dropped"),
+    *("disk", "dropped", "spikes"),
     *(*SURGE_RULES, "plastic-surges"),
 )
 RULES = (*LIMIT_RULES, *HEALTH_RULES, *ANALYSIS_RULES)
@@ -28,4 +28,5 @@ class Policy:
     off_delay: float | None = None
     on_events: int | None = None  # the delays of a rule that is judged once an event
     off_events: int | None = None
+    min_flow: float | None = None  # m3/s, of a burst
     window: float | None = None  # over which a rate or a swing is taken

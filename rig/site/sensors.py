@@ -8,7 +8,7 @@ from pydantic import Field
 from rig.errors import InputError
 from rig.site.alarms import with_sensor_alarms
 from rig.site.errors import Fault, Problems, blame
-from rig.site.fields import Delay, Duration, Text, one_of
+from rig.site.fields import Delay, Duration, Flag, Text, one_of, quantity, read_by, within
 from rig.site.layout import Layout
 from rig.site.model import Role, Sensor
 from rig.site.placement import SIGNALS_BY_QUANTITY, driven_input, find_spot, probe_for, probe_of_input
@@ -17,6 +17,8 @@ from rig.site.sources.wiring import WiredTable, Wiring
 from rig.site.tables import TableReader
 from rig.site.units import find_unit, split_quantity
 from solver import Input, Network, Probe, Reservoir
+
+LONGEST_UNSENT = 900.0  # s, for a sensor that sends by exception and states no `stale_after`
 
 
 class SensorTable(WiredTable):
@@ -35,6 +37,8 @@ class SensorTable(WiredTable):
     stale_after: Duration | None = None
     delay: Delay = 0.0
     offset: Any = None
+    damping: Annotated[float, read_by(within(quantity("time"), 0, 120, "s"))] = 0.0
+    by_exception: Flag = False
 
 
 def read_sensors(
@@ -91,8 +95,11 @@ def _build(name: str, table: SensorTable, layout: Layout, problems: Problems) ->
         high=high,
         low=low,
         source=table.source,
-        stale_after=table.stale_after,
+        stale_after=table.stale_after or (LONGEST_UNSENT if table.by_exception else None),
         delay=table.delay,
+        damping=table.damping,
+        # A contact is never part way between two reports.
+        by_exception=table.by_exception or (table.measures == "running" and table.stale_after is not None),
     ), readings
 
 
@@ -120,14 +127,16 @@ def _check_quantity(table: SensorTable) -> None:
 
 def _check_role(table: SensorTable, layout: Layout) -> None:
     role = table.role
+    if role == "virtual" and table.by_exception:
+        raise Fault("by_exception", "is for an instrument, and this sensor is virtual. Remove it.")
     if role == "compare":
         return
     if not layout.declared["pipes"]:
         raise Fault("role", f'"{role}" needs a model, and this site has no pipes. Remove `role`.')
     suited = {
-        "drive": [quantity for quantity, signal in SIGNALS_BY_QUANTITY.items() if signal],
+        "drive": [name for name, signal in SIGNALS_BY_QUANTITY.items() if signal],
         "track": ["pressure", "head"],
-        "virtual": [quantity for quantity in SIGNALS_BY_QUANTITY if quantity != "running"],
+        "virtual": [name for name in SIGNALS_BY_QUANTITY if name != "running"],
     }[role]
     if table.measures not in suited:
         raise Fault("role", f'"{role}" is not for {table.measures}, only for: {", ".join(suited)}.')

@@ -60,9 +60,12 @@ CREATE TABLE IF NOT EXISTS deleted (
     first_time INTEGER NOT NULL, last_time INTEGER NOT NULL, PRIMARY KEY (run, stream)
 )
 """
+# So does this column. Until then a reader is shown a view that has it.
+_VERDICT = "ALTER TABLE alarm_log ADD COLUMN verdict TEXT NOT NULL DEFAULT ''"
+_WITH_VERDICT = "CREATE TEMP VIEW alarm_log AS SELECT *, '' AS verdict FROM main.alarm_log"
 ALARM_COLUMNS = (
     "sensor, rule, time, value, threshold, unit, extreme, extreme_time, cleared, "
-    "priority, inferred, detail, event"
+    "priority, inferred, detail, event, verdict"
 )
 ACTION_COLUMNS = "logged, author, action, sensor, rule, alarm, until, note"
 GAP_COLUMNS = "source, first_time, last_time, lost, reason"
@@ -80,6 +83,12 @@ def create(folder: Path) -> None:
 def prepare_to_record(connection: sqlite3.Connection) -> None:
     connection.execute("PRAGMA synchronous = FULL")
     connection.execute(_DELETED)
+    if not _has_verdicts(connection):
+        connection.execute(_VERDICT)
+
+
+def _has_verdicts(connection: sqlite3.Connection) -> bool:
+    return any(column[1] == "verdict" for column in connection.execute("PRAGMA main.table_info(alarm_log)"))
 
 
 def used_bytes(connection: sqlite3.Connection) -> int:
@@ -93,9 +102,11 @@ def used_bytes(connection: sqlite3.Connection) -> int:
 def shadow_alarm_log(connection: sqlite3.Connection) -> None:
     """Gives a connection that only reads a copy of the table, which it may add to."""
     [(definition,)] = connection.execute("SELECT sql FROM sqlite_master WHERE name = 'alarm_log'")
-    connection.execute("PRAGMA temp_store = MEMORY")
+    connection.execute("DROP VIEW IF EXISTS temp.alarm_log")
     connection.execute(definition.replace("CREATE TABLE", "CREATE TEMP TABLE"))
     connection.execute("INSERT INTO temp.alarm_log SELECT * FROM main.alarm_log")
+    if not _has_verdicts(connection):
+        connection.execute(_VERDICT.replace("alarm_log", "temp.alarm_log"))
 
 
 def connect(folder: Path, *, write: bool = False, traceless: bool = False) -> sqlite3.Connection:
@@ -110,6 +121,10 @@ def connect(folder: Path, *, write: bool = False, traceless: bool = False) -> sq
     connection = sqlite3.connect(sqlite_uri(path, options), _BUSY_TIMEOUT, uri=True, check_same_thread=False)
     try:
         refuse_newer(path, connection.execute("PRAGMA user_version").fetchone()[0])
+        if not write:
+            connection.execute("PRAGMA temp_store = MEMORY")
+            if not _has_verdicts(connection):
+                connection.execute(_WITH_VERDICT)
     except BaseException:
         connection.close()
         raise
@@ -119,13 +134,14 @@ def connect(folder: Path, *, write: bool = False, traceless: bool = False) -> sq
 def insert_alarm(connection: sqlite3.Connection, run: int, alarm: Alarm, logged: int | None = None) -> None:
     # The casts matter: SQLite would store a numpy number as a blob.
     connection.execute(
-        f"INSERT INTO alarm_log (run, logged, {ALARM_COLUMNS}) VALUES (?{', ?' * 14})",
+        f"INSERT INTO alarm_log (run, logged, {ALARM_COLUMNS}) VALUES (?{', ?' * 15})",
         (
             *(run, logged or time.time_ns(), alarm.sensor, alarm.rule, int(alarm.time)),
             *(float(alarm.value), float(alarm.limit), alarm.unit, float(alarm.extreme)),
             *(int(alarm.extreme_time), None if alarm.cleared is None else int(alarm.cleared)),
             *(alarm.priority, bool(alarm.inferred), alarm.detail),
             None if alarm.event is None else int(alarm.event),
+            alarm.verdict,
         ),
     )
 

@@ -21,7 +21,7 @@ def alarm_states(
 ) -> list[tuple[int, Alarm, Alarm | None]]:
     """Each with the state of the same alarm that was logged before it, in whichever run."""
     earlier = (
-        "SELECT max(id) FROM alarm_log AS old INDEXED BY alarms_by_key "
+        "SELECT max(id) FROM main.alarm_log AS old INDEXED BY alarms_by_key "
         "WHERE (old.time, old.sensor, old.rule) = (new.time, new.sensor, new.rule) AND old.id < new.id"
     )
     rows = folder.query(

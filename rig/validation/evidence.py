@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 import solver
 from firmware_interface.samples import Quality
 from rig.monitor.series import Values
+from rig.monitor.signals.noise import median_of_three
 from rig.site.model import Sensor, Site
 from rig.site.tracking import tracked_spot
-from rig.validation.metrics import Calm, despiked, weights_of
+from rig.validation.metrics import Calm, weights_of
 from rig.validation.trial import Measured
 
 HYDRAULIC = ("pressure", "head", "flow", "level", "volume")
@@ -57,7 +58,9 @@ def has_transient(site: Site, sensor: Sensor, values: Values, noise: float, marg
         return False
     floors = {"pressure": LEAST_HEAD * site.network.fluid.weight, "head": LEAST_HEAD, "level": LEAST_LEVEL}
     least = floors.get(sensor.measures, 0.0) / abs(sensor.scale) or LEAST_SHARE * float(np.abs(values).max())
-    return float(np.ptp(despiked(values))) > margin * max(least, NOISES_IN_A_TRANSIENT * noise, 1e-9)
+    return float(np.ptp(median_of_three(values)[1:-1])) > margin * max(
+        least, NOISES_IN_A_TRANSIENT * noise, 1e-9
+    )
 
 
 def with_gaps_filled(measured: Measured) -> tuple[Values, Values]:

@@ -10,6 +10,7 @@ import solver
 from firmware_interface.samples import SECOND
 from rig.errors import InputError
 from rig.monitor.series import Values
+from rig.monitor.signals.damping import Damping
 from rig.monitor.twin.drives import RANGES
 from rig.monitor.twin.model import Model
 from rig.monitor.twin.twin import MOST_LEAD_IN
@@ -48,8 +49,8 @@ def run_forward(site: Site, trial: Trial, at: Mapping[str, Values] | None = None
     if silent := [sensor.name for sensor in drives if sensor.name not in trial.sensors]:
         raise InputError(f"{trial.name}: there is no reading of {', '.join(silent)}, which drives the model.")
     probed = {name: sensor.probe for name, sensor in site.sensors.items() if sensor.probe}
-    times = {name: each.times - site.sensors[name].delay for name, each in trial.sensors.items()}
-    asked = times | {name: each - site.sensors[name].delay for name, each in (at or {}).items()}
+    times = {name: each.times - _lag(site.sensors[name]) for name, each in trial.sensors.items()}
+    asked = times | {name: each - _lag(site.sensors[name]) for name, each in (at or {}).items()}
     inputs = [sensor.drives for sensor in drives if sensor.drives]
     model = Model(site.network, site.settings, list(probed.values()), inputs, (), trial.dated)
     with model_errors(site):
@@ -64,10 +65,17 @@ def run_forward(site: Site, trial: Trial, at: Mapping[str, Values] | None = None
     for name, row in zip(probed, outputs, strict=True):
         readings = (row - site.sensors[name].offset) / site.sensors[name].scale
         rest[name], extremes[name] = float(readings[0]), (float(readings.min()), float(readings.max()))
+        if site.sensors[name].damping and not site.sensors[name].drives:
+            readings = Damping(site.sensors[name].damping, step).apply(readings)
         if name in times:
             values[name] = np.interp(asked[name], steps, readings)
     along = {name: (e.distance, e.min_head, e.max_head) for name, e in simulation.envelope().items()}
     return Modelled(values, rest, extremes, along, tuple(simulation.warnings))
+
+
+def _lag(sensor: Sensor) -> float:
+    """A tracked sensor is not followed here, so it is damped as any other is."""
+    return sensor.lag if sensor.drives else sensor.delay
 
 
 def _steps(trial: Trial, times: Mapping[str, Values], drives: list[Sensor], step: float) -> Values:

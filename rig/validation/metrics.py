@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firmware_interface.samples import SECOND
-from rig.monitor.events.arrival import first_arrival, level_and_noise
-from rig.monitor.events.features import ringing
 from rig.monitor.series import Values
+from rig.monitor.signals.noise import level_and_noise, median_of_three, roughness
+from rig.monitor.signals.onset import first_departure, fit_onset
+from rig.monitor.signals.ringing import ringing
 
 FEWEST_AT_REST = 3  # samples that make a lead-in
 FIRST_WAVE = 0.05  # of the surge
@@ -71,13 +71,8 @@ def weights_of(times: Values) -> Values:
     return weights
 
 
-def despiked(values: Values) -> Values:
-    """The median of each three samples, so two fewer."""
-    return np.asarray(np.median([values[:-2], values[1:-1], values[2:]], axis=0))
-
-
 def calm_of(values: Values) -> Calm:
-    rough = _roughness(values)
+    rough = roughness(values)
     start = np.median(values[:FEWEST_AT_REST])
     moved = np.abs(values - start) > max(6 * rough, 0.02 * float(np.ptp(values)))
     quiet = values[: int(moved.argmax()) if moved.any() else len(values)]
@@ -88,13 +83,7 @@ def calm_of(values: Values) -> Calm:
     level, noise = level_and_noise(quiet)
     if len(quiet) < 10:
         return Calm(level, max(noise, rough), 0.0, samples)
-    return Calm(level, noise, _roughness(quiet), samples)
-
-
-def _roughness(values: Values) -> float:
-    if len(values) < 3:
-        return 0.0
-    return 1.4826 * float(np.median(np.abs(np.diff(values, 2)))) / math.sqrt(6)
+    return Calm(level, noise, roughness(quiet), samples)
 
 
 def score(times: Values, measured: Values, predicted: Values, calm: Calm, rest: float) -> Scores:
@@ -131,22 +120,26 @@ def _arrival(times: Values, offsets: Values, noise: float, least: float) -> tupl
     The very foot of a gentle front shows in a model long before it shows through a sensor's noise.
     """
     beyond = np.maximum(np.abs(offsets) - max(least, 2 * noise), 0)
-    stamps = np.rint(times * SECOND).astype(np.int64)
-    found = first_arrival(stamps, np.sign(offsets) * beyond, noise, least, int(stamps[0]))
-    if not found:
+    seen = first_departure(median_of_three(beyond), max(least, 4 * noise))
+    if not seen:
         return math.nan, math.nan
-    arrival = found[0] / SECOND
+    foot = int(np.flatnonzero(beyond[:seen] == 0).max(initial=0))
+    part = slice(max(2 * foot - seen - FEWEST_AT_REST, 0), seen + 2)
+    found = fit_onset(times[part], beyond[part], -math.inf, float(times[seen]), 1)
+    if found is None:
+        return math.nan, math.nan
+    arrival = found.time
     clear = times[np.argmax((times >= arrival) & (beyond >= 2 * noise))]
-    return arrival, math.hypot(found[1], max(clear - arrival, 0) / 2)
+    return arrival, math.hypot(found.error, max(clear - arrival, 0) / 2)
 
 
 def _shape(times: Values, values: Values, level: float, noise: float, least: float) -> Shape:
     """Both traces are measured with the same noise and threshold, so that a bias in the method cancels."""
     arrival, doubt = _arrival(times, values - level, noise, least)
     first = min(int(times.searchsorted(arrival)), len(times) - 3) if math.isfinite(arrival) else 0
-    period, damping = ringing(times[first:], values[first:], noise)
+    period, _, damping = ringing(times[first:], values[first:], noise)
     # A period that changes when small swings are ignored belongs to no one mode, and noise could flip it.
-    coarse, _ = ringing(times[first:], values[first:], max(1.5 * noise, 0.015 * float(np.ptp(values))))
+    coarse = ringing(times[first:], values[first:], max(1.5 * noise, 0.015 * float(np.ptp(values)))).period
     if not abs(coarse - period) <= 0.02 * period:
         period = damping = math.nan
     return Shape(

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from firmware_interface.samples import SECOND
 from rig.errors import InputError
 from rig.monitor.series import Flags, Times, Values
+from rig.monitor.signals.cleaning import Cleaner
 from rig.recordings.formats import expand_folders, files_of
 from rig.recordings.matching import MatchedRun, open_matched
 from rig.recordings.recording import ReadOptions
@@ -80,7 +81,7 @@ def file_hashes(path: Path) -> dict[str, str]:
 def _load(site: Site, path: Path, options: ReadOptions, units: Mapping[str, str]) -> list[Trial]:
     recording, runs = open_matched(site, path, options, units)
     names = [str(path)] if len(runs) == 1 else [f"{path}, run {n}" for n in range(1, len(runs) + 1)]
-    trials = [_gather(name, run, dated=recording.dated) for name, run in zip(names, runs, strict=True)]
+    trials = [_gather(site, name, run, dated=recording.dated) for name, run in zip(names, runs, strict=True)]
     findings = recording.findings
     notes = findings.notes_and_losses()
     if not any(trial.sensors for trial in trials):
@@ -89,10 +90,10 @@ def _load(site: Site, path: Path, options: ReadOptions, units: Mapping[str, str]
     return [replace(trial, hashes=hashes, notes=(*notes, *trial.notes)) for trial in trials if trial.sensors]
 
 
-def _gather(name: str, run: MatchedRun, *, dated: bool) -> Trial:
+def _gather(site: Site, name: str, run: MatchedRun, *, dated: bool) -> Trial:
     pieces: dict[str, list[tuple[Times, Values, Flags]]] = {}
-    count = 0
-    for block in run.blocks():
+    count, cleaner = 0, Cleaner(site, run.intervals)
+    for block in cleaner.clean(run.blocks()):
         count += block.values.size
         if count > MOST_SAMPLES:
             raise InputError(
@@ -103,7 +104,8 @@ def _gather(name: str, run: MatchedRun, *, dated: bool) -> Trial:
             pieces.setdefault(sensor, []).append((block.times, values, quality))
     firsts = (int(times.min()) for parts in pieces.values() for times, _, _ in parts if len(times))
     origin = min(firsts, default=0) if dated else 0
-    sensors, notes = {}, []
+    sensors = {}
+    notes = [f"{sensor}: electrical spikes left out: {n}." for sensor, n in cleaner.spikes.items() if n]
     for sensor, parts in pieces.items():
         times, values, quality = map(np.concatenate, zip(*parts, strict=True))
         known = np.isfinite(values)

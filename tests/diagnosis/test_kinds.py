@@ -4,12 +4,8 @@ import numpy as np
 import pytest
 
 from firmware_interface.samples import SECOND
-from rig.monitor.diagnosis import diagnose
-from rig.monitor.events.history import History
-from rig.monitor.events.pages import SharedTimes
-from rig.monitor.findings.events import Capture
 from tests.support import happenings
-from tests.support.monitoring import block_of, site_from
+from tests.support.monitoring import block_of
 from tests.support.plants import BURST, POWER, SPEED, moves, pump_station, switched, valve_line
 from tests.support.simulated import monitored, simulated
 
@@ -111,19 +107,9 @@ def test_a_start_on_a_line_that_has_long_been_ringing_is_a_start(start):
         far=8.0 + np.where(since > 2.2, 1.8, ringing / 3),
         speed=np.interp(since, (0, 1.2), (0, 1480)),
     )
-    capture = captured(block, noticed=start + 2.2)
-    assert capture.traces["discharge"].arrival / SECOND == pytest.approx(start + 1, abs=0.02)
-    assert diagnose(site_from(pump_station(drive="speed")), capture).kind == "pump-start"
-
-
-def captured(block, noticed):
-    """As if the detector, used to the ringing, had noticed only the second sensor's front."""
-    traces, noticed, end = {}, round(noticed * SECOND), int(block.times[-1])
-    for name, values, quality in zip(block.channels, block.values, block.quality, strict=True):
-        history = History("", None if name == "speed" else 0.098, None, SharedTimes(), predicted=False)
-        history.add(block.times, values, quality, increasing=True)
-        traces[name] = history.trace(noticed - 12 * SECOND, noticed, end, 2 / 3)
-    return Capture(min(t.arrival for t in traces.values() if t.arrival is not None), end, traces)
+    events, _ = monitored(pump_station(drive="speed"), block)
+    assert events[-1].features["discharge"].arrival / SECOND == pytest.approx(start + 1, abs=0.02)
+    assert events[-1].kind == "pump-start"
 
 
 def test_a_fall_in_the_supply_is_no_burst():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from firmware_interface.samples import SECOND
-from rig.monitor.events.stage import LONGEST, MOST_SAMPLES
+from rig.monitor.events.spans import LONGEST, MOST_SAMPLES
 from rig.monitor.findings.events import Event, EventStart
 from rig.monitor.monitor import Monitor
 from tests.support import plants

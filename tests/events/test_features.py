@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from firmware_interface.samples import SECOND
-from rig.monitor.events.arrival import first_arrival
 from rig.monitor.events.features import measure
+from rig.monitor.signals.onset import fit_onset
 
 
 @pytest.mark.parametrize("noise", [0.0, 0.1])
@@ -44,8 +44,8 @@ def test_a_step_has_no_period_and_only_a_withheld_sensor_judges_the_model(events
     found, trace = event.features["p"], event.capture.traces["p"]
     assert np.isnan([found.period, found.damping, found.model_error]).all()
     modelled = replace(trace, predicted=trace.values + 1)
-    assert measure(modelled, withheld=True).model_error == pytest.approx(1 / 20)
-    assert math.isnan(measure(modelled, withheld=False).model_error)
+    assert measure(modelled, event.start, withheld=True).model_error == pytest.approx(1 / 20)
+    assert math.isnan(measure(modelled, event.start, withheld=False).model_error)
 
 
 @pytest.mark.parametrize(("front", "worst_rms"), [(1e-6, 0.002), (0.02, 0.0015), (0.2, 0.008)])
@@ -62,9 +62,7 @@ def test_arrivals_fall_between_samples_and_within_their_uncertainty(events_in, f
 
 
 @pytest.mark.parametrize("direction", [1, -1])
-@pytest.mark.parametrize("noise", [0.0, 0.002])
-def test_rounding_in_a_noise_free_trace_does_not_make_an_arrival_early(direction, noise):
-    t = np.arange(0, 6, 0.005)
+def test_rounding_in_a_noise_free_trace_does_not_make_an_arrival_early(direction):
+    t = np.arange(2.5, 5.2, 0.005)
     offsets = direction * (1e-9 * (t > 3) + 2 * np.clip((t - 5) / 0.05, 0, 1))
-    arrival, _, way = first_arrival(np.rint(t * SECOND).astype(np.int64), offsets, noise, 0.02, 5 * SECOND)
-    assert (arrival / SECOND, way) == (pytest.approx(5, abs=0.005), direction)
+    assert fit_onset(t, offsets, 2.5, 5.05, direction).time == pytest.approx(5, abs=0.005)

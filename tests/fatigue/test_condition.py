@@ -139,7 +139,8 @@ def test_plastic_rules_alarm_once_a_day_and_leave_the_peak_to_the_high_limit():
     assert [(alarm.rule, alarm.event) for alarm in alarms] == [("plastic-range", DAY * SECOND)]
     report = fatigue_report(memory)
     kept = {rule: verdict["kept"] for rule, verdict in report["sensors"]["p"]["plastic_rules"].items()}
-    assert kept == {"peak": False, "trough": False, "range": False, "surges": True}
+    assert kept == {"peak": False, "trough": False, "range": False, "surges": None}
+    assert "cannot be judged from less than a day" in "\n".join(fatigue_lines(report, histograms=False))
     assert "range: 11.6 bar, limit 5 bar: BROKEN" in "\n".join(fatigue_lines(report, histograms=True))
 
 

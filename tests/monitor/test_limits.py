@@ -50,7 +50,8 @@ def test_a_clipped_sample_counts(value, rule):
 
 
 def test_two_surges_in_one_block_are_two_alarms_each_with_its_extreme():
-    first, second = alarms_of(block_of(SECONDS, p=steady_but(at100=11, at300=14, at500=12, at4000=13)))
+    pulses = steady_but(at100=11, at101=9, at300=14, at301=9, at500=12, at501=9, at4000=13, at4001=9)
+    first, second = alarms_of(block_of(SECONDS, p=pulses))
     assert (first.time, first.value, first.extreme, first.extreme_time) == (SECOND, 11, 14, 3 * SECOND)
     assert first.cleared / SECOND == pytest.approx(5.01 + 10)
     assert (second.time, second.extreme) == (40 * SECOND, 13)

@@ -4,9 +4,14 @@ from rig.errors import InputError
 from rig.outputs.notify import notifier, notify, webhook
 from rig.outputs.notify.feed import REFUSED
 from rig.outputs.retry import retry_after
-from rig.site.receivers import Webhook
-from tests.support.receivers import alarm, store, told, web_server
+from rig.site.receivers import START, Webhook
+from tests.support.receivers import START, alarm, store, told, web_server
 from tests.support.waiting import eventually, free_port
+
+
+def apart(*sensors):
+    """Alarms of separate incidents."""
+    return [alarm(sensor, time=START + 600 * 10**9 * n) for n, sensor in enumerate(sensors)]
 
 
 def hook(url, name="pager"):
@@ -19,7 +24,7 @@ async def test_failures_are_retried_in_order_and_told_once_without_secrets(folde
         monkeypatch.setenv("URL", f"{server.url}/s3cret")
         monkeypatch.setenv("TOKEN", "s3cret")
         async with notify("North", folder, [Webhook(name="pager", url_env="URL", token_env="TOKEN")]) as live:
-            store(folder, alarm("a"), alarm("b"))
+            store(folder, *apart("a", "b"))
             await eventually(lambda: len(server.messages) == 7 and not live.problems["Webhook pager"])
     assert told(server.messages) == [("a", "raised")] * 6 + [("b", "raised")]
     assert server.messages[0] == server.messages[5]
@@ -33,7 +38,7 @@ async def test_failures_are_retried_in_order_and_told_once_without_secrets(folde
 
 async def test_a_refused_message_is_recorded_and_does_not_block_the_rest(folder):
     async with web_server((422, {}), "endless") as server, notify("North", folder, [hook(server.url)], 60):
-        store(folder, alarm("a"), alarm("b"), alarm("c"))
+        store(folder, *apart("a", "b", "c"))
     assert [message["sensor"] for message in server.messages] == ["a", "b", "c"]
     [gap] = folder.gaps(folder.runs()[0], REFUSED)
     assert (gap.source, gap.reason) == (

@@ -4,14 +4,14 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from firmware_interface.samples import SECOND, Quality
+from firmware_interface.samples import SECOND
 from rig.monitor.alarms.extent import Extent
 from rig.monitor.alarms.limits import Latch
 from rig.monitor.results import Alarm
 from rig.monitor.series import Flags, Times, Values
+from rig.monitor.signals.quality import is_reading
 
 SLICES = 16  # of a swing's window, which moves on by one at a time
-_NO_READING = np.uint8(Quality.MISSING | Quality.FAULT)
 
 
 class Derived(ABC):
@@ -27,7 +27,7 @@ class Derived(ABC):
     def watch(self, times: Times, values: Values, quality: Flags) -> list[Alarm]:
         newest = np.maximum.accumulate(np.append(self._latest, times))
         self._latest = int(newest[-1])
-        sound = (times > newest[:-1]) & np.isfinite(values) & (quality & _NO_READING == 0)
+        sound = (times > newest[:-1]) & is_reading(values, quality)
         if sound.all():
             return self._latch.watch(times, self._derive(times, values), quality)
         signal = np.full(len(times), np.nan)

@@ -30,6 +30,7 @@ MEANINGS = {
     "fault": "the instrument or its wiring is faulty",
     "frozen": "its reading has stopped changing",
     "clipped": "at the end of its range, so the truth may be further out",
+    "spikes": "it gives frequent electrical spikes; check its wiring, screen and earthing",
 }
 
 # Nothing is watched behind a silent source; the others leave a sensor blind, or only in doubt.

@@ -34,7 +34,9 @@ class Ledger:
     def enter(self, alarm: Alarm) -> Alarm:
         with self._lock:
             known = self._alarms.get(alarm.key)
-            if alarm.event is None:
+            if alarm.verdict == "spike":  # it is no part of any surge
+                alarm = replace(alarm, event=None)
+            elif alarm.event is None:
                 event = known.event if known else self._event_at(alarm.time)
                 alarm = replace(alarm, event=event)
                 if event is None and known is None:
@@ -51,7 +53,11 @@ class Ledger:
         with self._lock:
             self._events.append((event, start - LEAD, end))
             within = [self._alarms.get(key) for key in self._ungrouped if start - LEAD <= key[2] <= end]
-            grouped = [replace(alarm, event=event) for alarm in within if alarm and alarm.event is None]
+            grouped = [
+                replace(alarm, event=event)
+                for alarm in within
+                if alarm and alarm.event is None and alarm.verdict != "spike"
+            ]
             self._alarms.update((alarm.key, alarm) for alarm in grouped)
             return in_order(grouped)
 

@@ -1,6 +1,8 @@
 """What caused an event, and where."""
 
-from rig.monitor.diagnosis.kinds import BURST, Diagnosis
-from rig.monitor.diagnosis.verdict import diagnose, first_look
+from rig.monitor.diagnosis.commands import Circumstances
+from rig.monitor.diagnosis.kinds import BURST
+from rig.monitor.diagnosis.verdict import diagnose
+from rig.monitor.findings.events import Diagnosis
 
-__all__ = ["BURST", "Diagnosis", "diagnose", "first_look"]
+__all__ = ["BURST", "Diagnosis", "Circumstances", "diagnose"]

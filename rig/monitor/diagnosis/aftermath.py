@@ -18,7 +18,7 @@ def separation(site: Site, gauges: list[Gauge]) -> str | None:
     fluid = fluid_of(site)
     for gauge in gauges:
         before, limit = pressure_head(site, gauge), fluid.vapour_head + NEAR_VAPOUR
-        boiling = int((before + gauge.smoothed() <= limit).sum())
+        boiling = int((before + gauge.smoothed()[gauge.times >= 0] <= limit).sum())
         if boiling and before > limit:
             seconds = boiling * gauge.interval
             return f'"{gauge.name}" was at vapour pressure for {seconds:.2g} s, so the column parted.'
@@ -41,7 +41,9 @@ def slam(network: Network, gauges: list[Gauge]) -> str | None:
             continue
         routes = Routes(network, gauge.sensor.probe)
         beside = [name for name, node in check_valves(network).items() if routes.from_node(node) <= BESIDE]
-        lag, smooth = max(round(JUMP_TIME / gauge.interval), 2), gauge.smoothed()
+        lag = max(round(JUMP_TIME / gauge.interval), 2)
+        first = max(int(gauge.times.searchsorted(0.0)) - 2 * lag, 0)  # the lead-in may hold an earlier event
+        times, smooth = gauge.times[first:], gauge.smoothed()[first:]
         if not beside or len(smooth) <= 3 * lag:
             continue
         steps = smooth[lag:] - smooth[:-lag]
@@ -51,7 +53,7 @@ def slam(network: Network, gauges: list[Gauge]) -> str | None:
         if slams.any():
             index = int(slams.argmax())
             return (
-                f'{gauge.times[index + 3 * lag]:.2f} s in, "{gauge.name}" jumped by '
+                f'{times[index + 3 * lag]:.2f} s in, "{gauge.name}" jumped by '
                 f'{jumps[index : index + 2 * lag].max():.3g} m, as when "{beside[0]}" slams shut.'
             )
     return None

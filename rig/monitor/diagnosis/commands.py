@@ -7,8 +7,10 @@ import numpy as np
 
 from firmware_interface.samples import SECOND
 from rig.monitor.diagnosis.kinds import PUMP_START, PUMP_STOP, PUMP_TRIP, VALVE_CLOSURE, VALVE_OPENING
-from rig.monitor.findings.events import UNKNOWN, Capture
+from rig.monitor.findings.events import UNKNOWN, Capture, Move
 from rig.monitor.series import Values
+from rig.monitor.signals.noise import roughness
+from rig.monitor.signals.quality import is_reading
 from rig.site.model import DEVICE_SIGNALS, Sensor, Site
 from solver import Leak, Pump, Schedule
 
@@ -17,6 +19,16 @@ LEAST_MOVE = 0.003  # of the full range; less is a flickering last digit
 SCHEDULE_STEP = 0.01  # s
 COASTING = 1.8  # losing the third fifth of the speed takes this much longer than the first; 1 on a ramp
 FASTEST_RAMP = 0.3  # s to lose two fifths of the speed
+
+
+@dataclass(frozen=True)
+class Circumstances:
+    """What is known besides what an event's own samples show."""
+
+    moves: tuple[Move, ...] = ()  # that belong to this event
+    busy: frozenset[str] = frozenset()  # sensors that show a move of another event
+    may_be_stopping: bool = False  # it is too soon to know that no contact will open at the end of a ramp
+    may_be_echo: bool = False  # of a surge from before the samples began
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +44,11 @@ class Setting:
     @property
     def slack(self) -> float:
         return LATENCY + float(np.median(np.diff(self.times)))
+
+    @property
+    def at_start(self) -> float:
+        """Just before the event, allowing for a report that is late."""
+        return float(np.interp(-self.slack, self.times, self.values))
 
     @property
     def covers_start(self) -> bool:
@@ -54,18 +71,18 @@ def settings_of(site: Site, capture: Capture, reach: float) -> list[Setting]:
     """`reach` is the longest that a wave can take to a sensor."""
     settings = []
     for name, trace in capture.traces.items():
-        sensor, known = site.sensors[name], np.isfinite(trace.values)
+        sensor, known = site.sensors[name], is_reading(trace.values, trace.quality)
         signal = sensor.drives.signal if sensor.drives else DEVICE_SIGNALS.get(sensor.measures)
         if signal and known.sum() > 1:
             times = (trace.times[known] - capture.start) / SECOND
             values = trace.values[known] * sensor.scale + sensor.offset
-            settings.append(Setting(signal, _device_of(site, sensor), name, times, values))
+            settings.append(Setting(signal, device_of(site, sensor), name, times, values))
     settings += _scheduled(site, capture, reach)
     devices = site.network.devices if site.network else {}
     return [setting for setting in settings if not isinstance(devices.get(setting.at or ""), Leak)]
 
 
-def _device_of(site: Site, sensor: Sensor) -> str | None:
+def device_of(site: Site, sensor: Sensor) -> str | None:
     if place := sensor.drives or sensor.probe:
         return place.at
     devices = site.network.devices if site.network else {}
@@ -84,7 +101,21 @@ def _scheduled(site: Site, capture: Capture, reach: float) -> Iterator[Setting]:
 
 def commands_of(settings: list[Setting], reach: float, evident: float) -> list[Command]:
     """The moves that began in time to have caused a wave that was plain by `evident`, the likeliest first."""
-    commands = [command for setting in settings if (command := _command(setting, reach, evident))]
+    return _in_order([command for setting in settings if (command := _command(setting, reach, evident))])
+
+
+def commands_from(settings: list[Setting], moves: tuple[Move, ...], start: int) -> list[Command]:
+    """Those of moves that are known to belong to the event, which began at `start`."""
+    by_witness, commands = {setting.witness: setting for setting in settings}, []
+    for move in moves:
+        if setting := by_witness.get(move.sensor):
+            began = (move.began - start) / SECOND
+            first = max(int(setting.times.searchsorted(began, "right")) - 1, 0)
+            commands.append(_described(setting, first, move.direction > 0))
+    return _in_order(commands)
+
+
+def _in_order(commands: list[Command]) -> list[Command]:
     for command in list(commands):
         if command.setting.signal == "speed":  # it tells a ramp from a trip, which the contact cannot
             device = command.setting.at
@@ -102,18 +133,22 @@ def _command(setting: Setting, reach: float, evident: float) -> Command | None:
     times, values = setting.times[first:], setting.values[first:]
     if len(values) < 2:
         return None
-    noise = 0.6 * float(np.median(np.abs(np.diff(values, 2)))) if len(values) > 8 else 0.0
+    noise = roughness(values) if len(values) > 8 else 0.0
     span = 1.0 if setting.signal == "opening" and setting.at else float(np.abs(values).max())
     least = max(6 * noise, LEAST_MOVE * span) if setting.witness else 0.0
     moved = np.abs(values - values[0]) > least
     index = int(moved.argmax())
     if not moved[index] or times[index - 1] > evident + setting.slack:
         return None
-    up = bool(values[index] > values[0])
-    kind, deed = _deed(setting, times[index - 1 :], values[index - 1 :], up)
+    return _described(setting, first + index - 1, bool(values[index] > values[0]))
+
+
+def _described(setting: Setting, first: int, up: bool) -> Command:
+    """`first` is the last sample at rest."""
+    kind, deed = _deed(setting, setting.times[first:], setting.values[first:], up)
     subject = f'"{setting.at}"' if setting.at else "the equipment"
     witness = f'"{setting.witness}"' if setting.witness else "The site's schedule"
-    return Command(setting, float(times[index - 1]), kind, f"{witness} shows that {subject} {deed}.")
+    return Command(setting, float(setting.times[first]), kind, f"{witness} shows that {subject} {deed}.")
 
 
 def _deed(setting: Setting, times: Values, values: Values, up: bool) -> tuple[str, str]:
@@ -140,9 +175,16 @@ def _speed_change(setting: Setting, times: Values, values: Values, up: bool) -> 
     share = np.minimum.accumulate(values) / max(values[0], 1e-12)
     if share[-1] > 0.6:
         return UNKNOWN, f"slowed to {share[-1] * 100:.0f} % of its speed"
-    levels = 1 - min(1 - share[-1], 0.62) * np.array([0.1, 0.35, 0.7, 0.95])
-    moments = np.interp(-levels, -share, times)
-    early, late = moments[1] - moments[0], moments[3] - moments[2]
-    if late > COASTING * early or moments[2] - moments[0] < FASTEST_RAMP:
+    interval = setting.slack - LATENCY
+    if interval > FASTEST_RAMP and share[-1] < 0.15:  # slow polling misses the start, but sees the long tail
+        steepest = float((-np.diff(share) / np.diff(times)).max())
+        tail = 0.2 / float(np.ptp(np.interp([-0.35, -0.15], -share, times)))
+        coasts = steepest > COASTING * tail or steepest * interval > 0.5
+    else:
+        levels = 1 - min(1 - share[-1], 0.62) * np.array([0.1, 0.35, 0.7, 0.95])
+        moments = np.interp(-levels, -share, times)
+        early, late = moments[1] - moments[0], moments[3] - moments[2]
+        coasts = late > COASTING * early or moments[2] - moments[0] < FASTEST_RAMP
+    if coasts:
         return PUMP_TRIP, "lost speed fastest at first, as a pump does without power"
     return PUMP_STOP, "slowed evenly, as on a ramp"

@@ -30,7 +30,7 @@ class Echo:
 
 def outer_echo(network: Network, fronts: list[Front], routes: list[Routes]) -> Echo | None:
     """The echo from beyond the first sensor, if it is too late for a source further out."""
-    beyond = _beyond(network, fronts[0].probe, routes) if len(fronts) > 1 and fronts[0].clear else []
+    beyond = _beyond(network, fronts[0].probe, routes) if len(fronts) > 1 else []
     front, route = fronts[0], routes[0]
     passed = [front.probe.at] if front.probe.distance is None else []
     if not beyond or not (end := _plain_end(network, beyond + passed)):
@@ -54,7 +54,7 @@ def outer_echo(network: Network, fronts: list[Front], routes: list[Routes]) -> E
 def early_echo(network: Network, front: Front, route: Routes) -> str | None:
     """In words, if a reservoir cancelled the wave too soon for it to have begun at the sensor's own end."""
     at = front.probe.at
-    if front.probe.distance is not None or len(_pipes_at(network, at)) != 1 or not front.clear:
+    if front.probe.distance is not None or len(_pipes_at(network, at)) != 1:
         return None
     others = [n for n in network.nodes if 0 < route.from_node(n) < math.inf and _pipes_at(network, n)]
     if (end := _plain_end(network, others)) is None or end not in network.reservoirs():

@@ -6,15 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmware_interface.samples import SECOND
+from rig.monitor.diagnosis.waits import window_of
 from rig.monitor.findings.events import Capture, Clocks
 from rig.monitor.series import Values
+from rig.monitor.signals.noise import median_of_three, moving_mean
+from rig.monitor.signals.quality import is_reading
 from rig.site.model import Sensor, Site
 from solver import Fluid, Network, Probe
 
-WINDOW = 2.0  # s after its arrival in which a front is measured
 BODY = 0.4  # of its height: under a half, as a closed end soon doubles a step
 SHARP = 0.08  # s to reach that
-CALM = 3.0  # times the swing before it
+ABRUPT = 0.3  # of the window in which it is measured, to reach that; a steady ramp takes 0.4
 CLEAR = 5.0  # times the noise
 
 
@@ -30,6 +32,7 @@ class Gauge:
     baseline: float  # in the unit of the sensor's probe
     noise: float  # m
     interval: float
+    smoothing: float = 0.0  # s
 
     @property
     def name(self) -> str:
@@ -41,10 +44,13 @@ class Gauge:
         return (self.readings - self.rest) * self.metres
 
     def smoothed(self) -> Values:
-        """The median of each three samples, which keeps a step and drops a spike."""
-        padded = np.pad(self.change, 1, mode="edge")
-        before, after = padded[:-2], padded[2:]
-        return np.clip(padded[1:-1], np.minimum(before, after), np.maximum(before, after))
+        """Keeps a step and drops a glitch."""
+        return median_of_three(self.change)
+
+    def covers(self, first: float, last: float) -> bool:
+        """Whether it has readings all through that time."""
+        inner = self.times[(self.times > first) & (self.times < last)]
+        return bool(np.diff(inner, prepend=first, append=last).max() <= max(4 * self.interval, 0.1))
 
     def settled(self) -> float:
         """The level, m, about which the second half of the event swings."""
@@ -62,7 +68,7 @@ class Front:
     direction: int
     height: float  # m
     rise: float  # s from the arrival to `BODY` of the height
-    unrest: float  # m, the largest swing just before
+    window: float  # s after the arrival in which it is measured
 
     @property
     def reached(self) -> float:
@@ -71,12 +77,11 @@ class Front:
 
     @property
     def sharp(self) -> bool:
-        return self.rise <= max(SHARP, 2 * self.gauge.interval)
+        return self.rise <= max(SHARP + self.gauge.sensor.damping, 2 * self.gauge.interval)
 
     @property
-    def clear(self) -> bool:
-        """Whether it stands well out of whatever went before."""
-        return self.height >= CALM * self.unrest
+    def abrupt(self) -> bool:
+        return self.rise <= max(ABRUPT * self.window, 2 * self.gauge.interval)
 
     def told(self, first: "Front") -> str:
         way, pace = "rose" if self.direction > 0 else "fell", "sharply" if self.sharp else "gradually"
@@ -95,11 +100,12 @@ def elevation_of(network: Network, probe: Probe) -> float:
     return float(network.elevation(probe.at, probe.distance))
 
 
-def cushioned(network: Network, gauge: Gauge) -> bool:
+def is_cushioned(network: Network | None, probe: Probe | None) -> bool:
     """Whether it is at a vessel, tank or reservoir, which takes up a wave."""
-    probe = gauge.sensor.probe
+    if network is None or probe is None or probe.distance is not None:
+        return False
     stores = [device.ends["at"] for device in network.devices.values() if device.stores_liquid]
-    return probe is not None and probe.distance is None and probe.at in (*stores, *network.reservoirs())
+    return probe.at in (*stores, *network.reservoirs())
 
 
 def pressure_head(site: Site, gauge: Gauge) -> float:
@@ -114,7 +120,7 @@ def gauges_of(site: Site, capture: Capture) -> list[Gauge]:
     gauges = []
     clocks: Clocks = {}
     for name, trace in capture.traces.items():
-        sensor, known = site.sensors[name], np.isfinite(trace.values)
+        sensor, known = site.sensors[name], is_reading(trace.values, trace.quality)
         if sensor.measures not in ("pressure", "head") or known.sum() < 4 or math.isnan(trace.baseline):
             continue
         quantity = sensor.probe.quantity if sensor.probe else sensor.measures
@@ -123,48 +129,40 @@ def gauges_of(site: Site, capture: Capture) -> list[Gauge]:
         baseline = trace.baseline * sensor.scale + sensor.offset
         interval = float(np.median(np.diff(times)))
         noise = trace.noise * metres
-        gauges.append(Gauge(sensor, times, readings, trace.baseline, metres, baseline, noise, interval))
+        gauges.append(
+            Gauge(sensor, times, readings, trace.baseline, metres, baseline, noise, interval, trace.smoothing)
+        )
     return gauges
 
 
-def fronts_of(gauges: list[Gauge], capture: Capture) -> list[Front]:
-    """Those at sensors that have a place in the model, earliest first."""
-    fronts = []
+def fronts_of(site: Site, gauges: list[Gauge], capture: Capture) -> list[Front]:
+    """Those at sensors that have a place in the model and do not drive it, earliest first."""
+    fronts, longest = [], window_of(site)
     for gauge in gauges:
-        trace = capture.traces[gauge.name]
-        if trace.arrival is None or not trace.direction or gauge.sensor.probe is None:
+        trace, probe = capture.traces[gauge.name], gauge.sensor.probe
+        if trace.arrival is None or not trace.direction or probe is None or gauge.sensor.drives:
             continue
-        arrival = (trace.arrival - capture.start) / SECOND
-        error = float(np.fmax(trace.arrival_error, gauge.interval / math.sqrt(12)))
-        smooth = gauge.smoothed()
-        if (leap := _leap(gauge, trace.direction * smooth, arrival)) > arrival + 2 * gauge.interval:
-            arrival, error = leap, gauge.interval / 2
-        inside = (gauge.times >= arrival) & (gauge.times <= arrival + max(WINDOW, 4 * gauge.interval))
-        if not inside.any():
+        arrival, window = (trace.arrival - capture.start) / SECOND, max(longest, 4 * gauge.interval)
+        first, stop = gauge.times.searchsorted([arrival, arrival + window]).tolist()
+        size = round(gauge.smoothing / gauge.interval)
+        if first >= stop:
             continue
-        since, wave = gauge.times[inside] - arrival, trace.direction * smooth[inside]
-        height = float(wave.max())
-        before = smooth[gauge.times < min(arrival, 0.0) - gauge.interval]
+        change = (gauge.readings[max(first - size, 0) : stop] - gauge.rest) * gauge.metres
+        wave = trace.direction * moving_mean(median_of_three(change), size)[first - stop :]
+        since, height = gauge.times[first:stop] - arrival, float(wave.max())
+        if height <= 0:
+            continue
         fronts.append(
             Front(
                 gauge,
-                gauge.sensor.probe,
+                probe,
                 arrival,
-                error=error,
-                blur=float(since[np.argmax(wave >= min(CLEAR * gauge.noise, height))]),
+                error=trace.arrival_error,
+                blur=float(since[np.argmax(wave >= min(CLEAR * gauge.noise, BODY * height))]),
                 direction=trace.direction,
                 height=height,
                 rise=float(since[np.argmax(wave >= BODY * height)]),
-                unrest=float(np.abs(before).max()) if len(before) else math.inf,
+                window=window,
             )
         )
     return sorted(fronts, key=lambda front: front.reached)
-
-
-def _leap(gauge: Gauge, wave: Values, arrival: float) -> float:
-    """The last moment at rest, if the wave then leaps from it: such a front cannot have begun any earlier."""
-    first = int(gauge.times.searchsorted(arrival))
-    loud = first + np.flatnonzero(wave[first:] > 2 * gauge.noise)
-    if len(loud) and loud[0] > first and wave[loud[0] : loud[0] + 2].max() > 4 * CLEAR * gauge.noise:
-        return float(gauge.times[loud[0] - 1])
-    return arrival

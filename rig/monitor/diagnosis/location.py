@@ -12,11 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from rig.monitor.diagnosis.echo import PATH_ERROR, outer_echo
-from rig.monitor.diagnosis.fronts import Front, cushioned
+from rig.monitor.diagnosis.fronts import Front, is_cushioned
 from rig.monitor.diagnosis.routes import Routes
 from rig.monitor.findings.events import Origin
 from rig.monitor.series import Values
-from solver import Network
+from solver import Network, Probe
 
 CLOCK_ERROR = 0.01  # s, for each source where there are several
 HIDDEN_FOOT = 0.2  # one standard deviation, of the time that a front takes to clear the noise
@@ -24,6 +24,7 @@ LIKELY = 2.5**2  # the misfit above the best that bounds an interval
 POSSIBLE = 4.0**2  # and that rules a place out
 AT_ONCE = 2_000  # places, which bounds the memory with many sensors
 POINTS = 20_000
+MOST_PLACES = 60
 SHORT_STUB = 15.0  # m of unwatched pipe that an interval may simply take in
 WIDEST = 0.4  # of all the pipes: a wider interval places nothing
 
@@ -87,6 +88,17 @@ class Locator:
         """Whether the arrivals leave only a small share of the pipes."""
         spread = sum(stretch.high - stretch.low for stretch in self._stretches())
         return len(self._fronts) > 1 and self.consistent and spread <= WIDEST * self._length
+
+    def places(self) -> tuple[list[Probe], Values]:
+        """A few of those that are possible, evenly spread, with their misfits. If none fits, any may be."""
+        names = [name for name, scan in self._scans.items() for _ in scan[0]]
+        distances, misfits = (
+            np.concatenate([scan[part] for scan in self._scans.values()]) for part in (0, 2)
+        )
+        misfits = misfits - self._least if self.consistent else np.where(np.isfinite(misfits), 0.0, math.inf)
+        possible = np.flatnonzero(misfits <= POSSIBLE)
+        chosen = possible[len(possible) // (2 * MOST_PLACES) :: math.ceil(len(possible) / MOST_PLACES) or 1]
+        return [Probe("head", names[at], float(distances[at])) for at in chosen], misfits[chosen]
 
     def origin(self) -> Origin:
         first = self._fronts[0].gauge.name
@@ -159,7 +171,7 @@ class Locator:
 
 def _timing_error(network: Network, front: Front, fronts: list[Front]) -> float:
     """The foot of a front is lost in the noise. A vessel rounds it off too, the more the slower it is."""
-    rounded = min(each.rise for each in fronts) if cushioned(network, front.gauge) else 0.0
+    rounded = min(each.rise for each in fronts) if is_cushioned(network, front.probe) else 0.0
     return math.hypot(front.error, HIDDEN_FOOT * front.blur, rounded)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,11 +11,15 @@ from firmware_interface.samples import SECOND
 from rig.monitor.diagnosis.aftermath import NEAR_VAPOUR
 from rig.monitor.diagnosis.commands import LATENCY, commands_of, settings_of
 from rig.monitor.diagnosis.fronts import Front, Gauge, gauges_of, pressure_head
+from rig.monitor.diagnosis.kinds import BURST
 from rig.monitor.diagnosis.location import Locator
 from rig.monitor.diagnosis.novelty import STANDS_OUT, WIDTHS, Sieve, Step
+from rig.monitor.diagnosis.outflow import fit_outflow
 from rig.monitor.diagnosis.suspects import LEAST_BURST, guarded, should_hear
-from rig.monitor.findings.events import Capture, Sighting
+from rig.monitor.diagnosis.verdict import is_enough, with_flow
+from rig.monitor.findings.events import Capture, Diagnosis, Sighting
 from rig.monitor.series import Values
+from rig.monitor.signals.noise import group_means, roughness
 from rig.site.model import Site
 
 FINEST, COARSEST = 0.005, 0.05  # s between the samples that are searched
@@ -37,6 +42,7 @@ class BurstSearch:
             if 0 < interval <= 1.01 * COARSEST
             and (sensor := site.sensors.get(name))
             and sensor.probe
+            and not sensor.drives
             and sensor.measures in ("pressure", "head")
         }
         crossing = solver.wave_period(network) / 4
@@ -65,12 +71,9 @@ class BurstSearch:
         """Metres of head at even times. None if there is a gap, whose edges would look like steps."""
         times = np.arange(-self._now, round(self._ahead / self._interval)) * self._interval
         group = max(int(self._interval / gauge.interval + 0.01), 1)
-        count = len(gauge.times) // group * group
         if gauge.times[-1] < times[-1] or np.diff(gauge.times).max() > max(4 * gauge.interval, COARSEST):
             return None
-        seconds, change = (
-            part[:count].reshape(-1, group).mean(axis=1) for part in (gauge.times, gauge.smoothed())
-        )
+        seconds, change = group_means(gauge.times, group), group_means(gauge.smoothed(), group)
         return np.interp(times, seconds, change) if seconds[0] < -self._period else None
 
     def _boils(self, gauges: list[Gauge]) -> bool:
@@ -87,7 +90,9 @@ class BurstSearch:
                 steps[gauge] = step
             else:
                 unrest[gauge] = min(float(np.abs(left).max()) for left in left_overs)
-        fronts = sorted((self._front(*each) for each in steps.items()), key=lambda front: front.reached)
+        fronts = sorted(
+            (self._front(sieve, *each) for each in steps.items()), key=lambda front: front.reached
+        )
         if not fronts or fronts[0].arrival >= self._stride:
             return None
         first = fronts[0]
@@ -97,12 +102,12 @@ class BurstSearch:
         locator = Locator(self._network, fronts, self._site.wave_speed_uncertainties)
         if len(fronts) == 1:
             # With its echo, a mere change of slope can pass for a slow step. One sensor cannot tell.
-            plain = sieve is self._sieves[0] and first.height > ALONE * first.unrest
+            plain = sieve is self._sieves[0] and first.height > ALONE * steps[first.gauge].unrest
             others = (gauge for gauge in heads if gauge is not first.gauge)
             if not plain or any(should_hear(self._network, locator.routes[0], gauge) for gauge in others):
                 return None
         quiet = [gauge for gauge, most in unrest.items() if STANDS_OUT * most < first.height]
-        if not locator.consistent or self._explained(locator, capture, quiet):
+        if not locator.consistent or self._explained(locator, capture, fronts, quiet):
             return None
         evidence = (
             *(front.told(first) for front in fronts[:4]),
@@ -111,10 +116,14 @@ class BurstSearch:
         )
         arrivals = {f.gauge.name: (capture.start + round(f.arrival * SECOND), f.error) for f in fronts}
         level = float(np.interp(first.arrival - first.blur, first.gauge.times, first.gauge.readings))
-        lowest = level - first.height / first.gauge.metres
-        return Sighting(first.gauge.name, arrivals, level, lowest, evidence, locator.origin())
+        settings = settings_of(self._site, capture, self._period)
+        outflow = fit_outflow(
+            self._site, [*map(_from_its_foot, fronts)], (), locator, settings, capture.start
+        )
+        found = with_flow(self._site, Diagnosis(BURST, evidence, locator.origin()), outflow)
+        return Sighting(first.gauge.name, arrivals, level, found)
 
-    def _front(self, gauge: Gauge, step: Step) -> Front:
+    def _front(self, sieve: Sieve, gauge: Gauge, step: Step) -> Front:
         assert gauge.sensor.probe is not None
         error = max(step.error * self._interval, gauge.interval / 2)
         return Front(
@@ -126,13 +135,14 @@ class BurstSearch:
             direction=int(math.copysign(1, step.height)),
             height=abs(step.height),
             rise=step.rise * self._interval,
-            unrest=step.unrest,
+            window=4 * step.rise * self._interval + sieve.width * self._interval,
         )
 
-    def _explained(self, locator: Locator, capture: Capture, quiet: list[Gauge]) -> bool:
+    def _explained(self, locator: Locator, capture: Capture, fronts: list[Front], quiet: list[Gauge]) -> bool:
         """Whether it could have come from a device that is not known to have stood still."""
         settings = settings_of(self._site, capture, self._period)
-        moved = {command.setting.at for command in commands_of(settings, self._period, self._ahead)}
+        commands = commands_of(settings, self._period, self._ahead)
+        moved = {command.setting.at for command in commands if is_enough(self._site, command, fronts)}
         still = {setting.at for setting in settings if setting.witness and setting.covers_start} - moved
         still |= {s.at for s in settings if s.witness and s.signal == "speed" and s.values.max() < IDLING}
         suspects = [
@@ -144,5 +154,15 @@ class BurstSearch:
         return None in moved or any(locator.could_be(nodes) for nodes in suspects)
 
 
+def _from_its_foot(front: Front) -> Front:
+    """With the swing that it broke into taken off, as a straight line."""
+    gauge, foot = front.gauge, front.arrival - front.blur
+    before = slice(*gauge.times.searchsorted([foot - front.window, foot]))
+    if len(gauge.times[before]) < 3:
+        return front
+    swing = np.polyval(np.polyfit(gauge.times[before], gauge.readings[before], 1), gauge.times)
+    return replace(front, gauge=replace(gauge, readings=gauge.readings - swing, rest=0.0, noise=0.0))
+
+
 def _rings(heads: Values) -> bool:
-    return bool(np.ptp(heads) > CALM + 15 * np.median(np.abs(np.diff(heads))))
+    return bool(np.ptp(heads) > CALM + 15 * roughness(heads))

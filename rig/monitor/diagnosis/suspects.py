@@ -10,12 +10,14 @@ import solver
 from rig.monitor.diagnosis import kinds
 from rig.monitor.diagnosis.aftermath import check_valves
 from rig.monitor.diagnosis.commands import Setting
+from rig.monitor.diagnosis.consumers import has_consumers
 from rig.monitor.diagnosis.echo import early_echo
-from rig.monitor.diagnosis.fronts import SHARP, Front, Gauge, cushioned, elevation_of
+from rig.monitor.diagnosis.fronts import SHARP, Front, Gauge, elevation_of, is_cushioned
 from rig.monitor.diagnosis.location import Locator
 from rig.monitor.diagnosis.rehearsal import Rehearsal, rehearse_trip
 from rig.monitor.diagnosis.routes import Routes
 from rig.monitor.findings.events import UNKNOWN
+from rig.monitor.signals.noise import roughness
 from rig.site.model import Site
 from solver.devices.base import Device
 
@@ -23,7 +25,6 @@ TRIP_SLOWNESS = 1.6  # times the modelled trip's: no slower is a trip
 STOP_SLOWNESS = 2.0  # and no faster is a ramp
 TRIP_SIZE = (0.5, 1.6)  # of the modelled trip's first swing
 SMALL = 0.25  # of a trip, or of stopping the whole flow through a valve
-ABRUPT = 0.6  # s to the body of a burst's front
 LEAST_BURST = 0.2  # m
 UNMOVED = 0.1  # of a front: no line amplifies so small a wave that much
 SLAM_RISE = 0.02  # s
@@ -42,7 +43,7 @@ class Suspect:
 def should_hear(network: solver.Network, routes: Routes, gauge: Gauge) -> bool:
     """Whether a wave at the target of `routes` would move this gauge too."""
     probe = gauge.sensor.probe
-    return probe is not None and not cushioned(network, gauge) and math.isfinite(routes.from_probe(probe))
+    return probe is not None and not is_cushioned(network, probe) and math.isfinite(routes.from_probe(probe))
 
 
 def guarded(network: solver.Network, device: Device, quiet: list[Gauge]) -> bool:
@@ -68,7 +69,9 @@ class Inquiry:
         self._witnessed = {(s.at, s.signal): s for s in settings if s.witness and s.covers_start}
         self._echo = early_echo(network, fronts[0], self.locator.routes[0]) if len(fronts) == 1 else None
         self._bypassed = [
-            gauge for gauge in gauges if cushioned(network, gauge) and self._was_bypassed(gauge)
+            gauge
+            for gauge in gauges
+            if is_cushioned(network, gauge.sensor.probe) and self._was_bypassed(gauge)
         ]
         self._rehearsals = 0
         self._steady: solver.SteadyState | None = None
@@ -76,52 +79,76 @@ class Inquiry:
             self._steady = solver.steady_state(network)
 
     def cause(self) -> tuple[str, list[str]]:
-        if self._first.sharp and self._lone():
+        consumers = has_consumers(self._network)
+        if self._first.sharp and self._lone() and not consumers:
             return UNKNOWN, ["The other sensors saw nothing, so the instrument may be at fault."]
         suspects = [s for name in self._network.devices if (s := self._device(name))]
         suspects += [s for name in self._network.nodes if (s := self._node(name))]
+        doubt = self.doubt_of_burst()
+        if consumers and doubt and all(suspect.name in self._network.nodes for suspect in suspects):
+            more = "more" if self._first.direction < 0 else "less"
+            return kinds.DEMAND, [f"It fits consumers drawing {more}, and no burst: {doubt}."]
         if not suspects:
-            doubt = self.doubt_of_burst()
             if doubt:
                 return UNKNOWN, [f"No pump or valve fits it, and nor does a burst: {doubt}."]
             return kinds.BURST, [
                 *([self._echo] if self._echo else []),
-                "The pressure fell abruptly from a calm line, and no pump or valve can have done it. "
+                "The pressure fell abruptly, and no pump or valve can have done it. "
                 "A hydrant or a large draw-off that opens as fast would look the same.",
             ]
         named = [suspect for suspect in suspects if suspect.kind != UNKNOWN]
         if len({suspect.kind for suspect in named}) == 1:
             return named[0].kind, [suspect.evidence for suspect in named[:3]]
         evidence = [suspect.evidence for suspect in suspects[:4]]
-        if not self.doubt_of_burst():
+        if not doubt:
             evidence.append("A burst is not ruled out.")
         return UNKNOWN, [*evidence, "The sensors cannot tell the cause."]
+
+    def may_be_stop(self) -> bool:
+        """Whether a pump whose contact is still closed could have sent this wave by ramping down."""
+        highest = max(front.height for front in self._fronts)
+        if any(front.sharp and front.height > highest / 2 for front in self._fronts):
+            return False
+        for name, pump in self._network.devices.items():
+            contact = self._witnessed.get((name, "power"))
+            is_on = contact and (name, "speed") not in self._witnessed and contact.at_start > 0.5
+            if is_on and isinstance(pump, solver.Pump) and self._throttles(name, pump.start, pump.end):
+                return True
+        return False
 
     def doubt_of_burst(self) -> str | None:
         """Why the waves are not those of a burst, wherever they came from."""
         first, fronts = self._first, self._fronts
         if first.direction > 0 or any(front.direction > 0 for front in fronts if self.locator.consistent):
             return "the pressure rose"
-        abrupt = [front for front in fronts if front.rise <= max(ABRUPT, 2 * front.gauge.interval)]
+        abrupt = [front for front in fronts if front.abrupt]
         if not abrupt:
             return "the fall was gradual"
-        if all(front.height < LEAST_BURST or not front.clear for front in abrupt):
-            return "the fall was small beside the swings before it"
+        if all(front.height < LEAST_BURST for front in abrupt):
+            return "the fall was small"
         return "the other sensors saw nothing" if self._lone() else None
 
     def _lone(self) -> bool:
         return len(self._fronts) == 1 and any(self._should_have_heard(gauge) for gauge in self._gauges)
 
     def _should_have_heard(self, gauge: Gauge) -> bool:
-        if gauge is self._first.gauge or 20 * gauge.noise > self._first.height:
+        """One that is frozen or absent is no witness."""
+        first = self._first
+        if gauge is first.gauge or max(20 * gauge.noise, 5 * LEAST_BURST) > first.height:
             return False
+        probe = gauge.sensor.probe
+        due = first.reached + (self.locator.routes[0].from_probe(probe) if probe else 0.0)
+        if not gauge.covers(first.reached, min(due + first.window / 2, float(first.gauge.times[-1]))):
+            return False
+        if not np.ptp(gauge.readings) and roughness(first.gauge.readings):
+            return False  # in a file, a frozen reading has no flag
         return should_hear(self._network, self.locator.routes[0], gauge)
 
     def _was_bypassed(self, gauge: Gauge) -> bool:
         """Whether it was still when an abrupt front that another sensor saw would have had to pass it."""
         probe = gauge.sensor.probe
         for front, route in zip(self._fronts, self.locator.routes, strict=True):
-            if probe and front.gauge is not gauge and front.rise <= ABRUPT and front.clear:
+            if probe and front.gauge is not gauge and front.abrupt:
                 passed = front.reached + front.rise - 0.9 * route.from_probe(probe) + gauge.sensor.delay
                 then = gauge.change[(gauge.times >= passed) & (gauge.times <= passed + 2 * SHARP)]
                 if (
@@ -149,16 +176,21 @@ class Inquiry:
     def _node(self, name: str) -> Suspect | None:
         node = self._network.nodes[name]
         if isinstance(node, solver.Junction):
-            drawn = node.demand and self._first.direction > 0 and self.locator.could_be([name])
-            evidence = f'The rise fits the shutting of the draw-off at "{name}".'
-            kind = kinds.VALVE_CLOSURE if self.locator.narrow() else UNKNOWN
-            return Suspect(name, kind, evidence) if drawn else None
-        piped = any(name in pipe.ends.values() for pipe in self._network.pipes.values())
-        if not piped or not self.locator.could_be([name]) or self.locator.leaves_out([name]):
+            return None
+        if not self._supplies(name) or not self.locator.could_be([name]) or self.locator.leaves_out([name]):
             return None
         if self._recovers(name):
             return None
         return Suspect(name, UNKNOWN, f'It could be a change in the supply at "{name}".')
+
+    def _supplies(self, reservoir: str) -> bool:
+        """One that feeds the pipes may stand for another main. The level of one that they fill is slow to move."""
+        flows = self._steady.flows if self._steady else {}
+        return any(
+            flows.get(name, 0.0) * (1 if pipe.start == reservoir else -1) >= 0
+            for name, pipe in self._network.pipes.items()
+            if reservoir in pipe.ends.values()
+        )
 
     def _recovers(self, reservoir: str) -> bool:
         """A reservoir's echo cancels the fall from a hole. If its own head falls, nothing does so soon."""
@@ -214,22 +246,20 @@ class Inquiry:
         first, node = self._first, check_valves(self._network).get(name)
         if node is None or first.direction < 0 or first.rise > max(SLAM_RISE, 1.5 * first.gauge.interval):
             return None
-        if not first.clear or (
-            not self.locator.narrow() and self.locator.routes[0].from_node(node) > SLAM_RISE
-        ):
+        if not self.locator.narrow() and self.locator.routes[0].from_node(node) > SLAM_RISE:
             return None
         return Suspect(name, kinds.SLAM, f'It began with a jump at the check valve of "{name}".')
 
     def _pump(self, name: str, pump: solver.Pump) -> Suspect | None:
         speed, contact = self._witnessed.get((name, "speed")), self._witnessed.get((name, "power"))
-        if speed or (contact and np.interp(0.0, contact.times, contact.values) < 0.5):
+        if speed or contact:  # it showed no move
             return self._slam(name)
         self._rehearsals += 1
         trip = None
         if self._rehearsals <= MOST_REHEARSALS:
             trip = rehearse_trip(self._site, self._network, name, self._first)
         if self._throttles(name, pump.start, pump.end):
-            return self._slowing(name, trip, powered=contact is not None)
+            return self._slowing(name, trip)
         if self.locator.narrow() or (trip and self._was_at_rest(trip)):
             return Suspect(
                 name, kinds.PUMP_START, f'It has the sign of "{name}" starting, and fits its place.'
@@ -251,7 +281,7 @@ class Inquiry:
             head = head / self._network.fluid.weight + elevation_of(self._network, first.probe)
         return abs(head - trip.running - trip.at_rest) < 0.4 * abs(trip.at_rest)
 
-    def _slowing(self, name: str, trip: Rehearsal | None, powered: bool) -> Suspect | None:
+    def _slowing(self, name: str, trip: Rehearsal | None) -> Suspect | None:
         first, narrow = self._first, self.locator.narrow()
         doubtful = Suspect(name, UNKNOWN, f'It could be "{name}" slowing or stopping.')
         if trip is None:
@@ -259,7 +289,7 @@ class Inquiry:
         if trip.size < TRIP_SIZE[0] and self._echo:
             return None
         if trip.size < SMALL and any(front.sharp for front in self._fronts):
-            return None if powered else doubtful
+            return doubtful
         after = first.gauge.settled()
         wave = first.direction * first.gauge.change
         came_back = wave[wave.argmax() :].min() <= abs(trip.at_rest)  # a slow swing may not have averaged out
@@ -268,10 +298,10 @@ class Inquiry:
                 name, UNKNOWN, f'The head stayed {abs(after):.3g} m away, too far for a stop of "{name}".'
             )
         compared = f"{trip.size * 100:.0f} % of the swing that the model gives for a trip"
-        if TRIP_SIZE[0] <= trip.size <= TRIP_SIZE[1] and trip.slowness <= TRIP_SLOWNESS and not powered:
+        if TRIP_SIZE[0] <= trip.size <= TRIP_SIZE[1] and trip.slowness <= TRIP_SLOWNESS:
             return Suspect(name, kinds.PUMP_TRIP, f'It fits "{name}" losing power: {compared}, and as fast.')
         stopped = 0.5 <= after / trip.at_rest <= 2.5 if trip.at_rest else False
-        ramped = trip.slowness >= (TRIP_SLOWNESS if powered else STOP_SLOWNESS)
+        ramped = trip.slowness >= STOP_SLOWNESS
         if ramped and not first.sharp and (narrow or stopped or trip.size >= TRIP_SIZE[0]):
             slower = f"{trip.slowness:.1f} times as slow"
             return Suspect(name, kinds.PUMP_STOP, f'It fits "{name}" on a ramp: {compared}, and {slower}.')

@@ -2,33 +2,40 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from rig.monitor.diagnosis import kinds
 from rig.monitor.diagnosis.aftermath import separation, slam
-from rig.monitor.diagnosis.commands import LATENCY, Command, commands_of, settings_of
-from rig.monitor.diagnosis.fronts import WINDOW, Front, Gauge, fronts_of, gauges_of
-from rig.monitor.diagnosis.kinds import Diagnosis
+from rig.monitor.diagnosis.commands import (
+    LATENCY,
+    Circumstances,
+    Command,
+    Setting,
+    commands_from,
+    commands_of,
+    settings_of,
+)
+from rig.monitor.diagnosis.consumers import has_consumers, is_ordinary_draw
+from rig.monitor.diagnosis.fronts import BODY, Front, Gauge, fronts_of, gauges_of
+from rig.monitor.diagnosis.outflow import Outflow, fit_outflow
 from rig.monitor.diagnosis.rehearsal import rehearse_trip
 from rig.monitor.diagnosis.suspects import Inquiry
-from rig.monitor.findings.events import UNKNOWN, Capture, Origin
+from rig.monitor.diagnosis.waits import reach_of
+from rig.monitor.findings.events import UNKNOWN, Capture, Diagnosis, Origin, flow_text
+from rig.monitor.signals.noise import moving_mean
 from rig.site.model import Site
-from solver import Pump, wave_period
+from solver import Pump
 
 RAMPED = 3.0  # times slower than the modelled trip, for a contact's word to be doubted
 
 
-def first_look(site: Site) -> float:
-    """The seconds after an event's start by which every sensor has its front, and a burst can be told."""
-    delay = max((s.delay for s in site.sensors.values() if s.measures in ("pressure", "head")), default=0.0)
-    return _reach(site) + delay + max(WINDOW, 2 * LATENCY)
-
-
-def diagnose(site: Site, capture: Capture) -> Diagnosis:
+def diagnose(site: Site, capture: Capture, known: Circumstances) -> Diagnosis:
     if capture.joined_late:
         late = "The line was already surging when the samples began"
         return Diagnosis(UNKNOWN, (f"{late}.",), Origin(note=f"It cannot be placed. {late}."))
     gauges = gauges_of(site, capture)
-    fronts = fronts_of(gauges, capture)
-    found = _cause(site, capture, gauges, fronts)
+    fronts = fronts_of(site, gauges, capture)
+    found = _cause(site, capture, known, gauges, fronts)
     followed = {}
     may_slam = found.kind in (kinds.PUMP_TRIP, kinds.PUMP_STOP, UNKNOWN)
     if parted := separation(site, gauges):
@@ -42,36 +49,84 @@ def diagnose(site: Site, capture: Capture) -> Diagnosis:
     return replace(found, evidence=evidence, consequences=tuple(followed))
 
 
-def _reach(site: Site) -> float:
-    """The longest that a wave can take to a sensor, with some to spare for a wrong wave speed."""
-    return 1.1 * wave_period(site.network) / 4 if site.network else LATENCY
+def with_flow(site: Site, found: Diagnosis, outflow: Outflow | None) -> Diagnosis:
+    """A fall that only water leaving the pipes explains is a burst, unless it is an ordinary draw."""
+    assert site.network is not None
+    if outflow is None:
+        return found
+    if not outflow.flow:
+        kind = kinds.DEMAND if has_consumers(site.network) else UNKNOWN
+        return Diagnosis(kind, ("No outflow at one place fits the fronts, so it is no burst.",))
+    size = (
+        f"The fronts fit a flow of about {flow_text(outflow.flow)} that started in {outflow.opening:.1g} s."
+    )
+    if is_ordinary_draw(site, site.network, *outflow):
+        evidence = (size, "That is an ordinary draw on this network.")
+        return Diagnosis(kinds.DEMAND, evidence, found.source, flow=outflow.flow)
+    return replace(found, evidence=(*found.evidence, size), flow=outflow.flow)
 
 
-def _cause(site: Site, capture: Capture, gauges: list[Gauge], fronts: list[Front]) -> Diagnosis:
-    reach = _reach(site)
-    settings = settings_of(site, capture, reach)
+def _cause(
+    site: Site, capture: Capture, known: Circumstances, gauges: list[Gauge], fronts: list[Front]
+) -> Diagnosis:
+    settings = settings_of(site, capture, reach_of(site))
     inquiry = Inquiry(site, site.network, fronts, gauges, settings) if site.network and fronts else None
-    # The foot of a gentle wave is uncertain, most of all on a line that still rings.
-    firsts = fronts[:1] if fronts and fronts[0].clear else fronts
-    evident = [front.arrival + (0.0 if front.sharp and front.clear else WINDOW) for front in firsts]
-    commands = commands_of(settings, reach, max(evident, default=0.0))
-    if sum(front.sharp and front.clear for front in fronts) > 1:
+    commands = commands_from(settings, known.moves, capture.start)
+    commands = commands or _slight_commands(site, settings, known, fronts)
+    if sum(front.sharp for front in fronts) > 1:
         commands = [command for command in commands if not _bystander(site, command, inquiry)]
     if commands:
-        return _commanded(site, commands, fronts)
+        return _commanded(site, commands, fronts, gauges)
     if inquiry is None:
         why = (
             "no sensor with a place in the model timed its arrival"
             if site.network
             else "the site has no pipes"
         )
-        return Diagnosis(
-            UNKNOWN, ("No valve or pump was seen to move.",), Origin(note=f"It cannot be placed: {why}.")
-        )
+        falls = any(trace.direction < 0 for trace in capture.traces.values())
+        source = Origin(note=f"It cannot be placed: {why}.")
+        return Diagnosis(UNKNOWN, ("No valve or pump was seen to move.",), source, may_be_stop=falls)
     kind, evidence = inquiry.cause()
     if still := [f'"{setting.witness}"' for setting in settings if setting.witness and setting.covers_start]:
         evidence.insert(0, f"Nothing in {', '.join(still)} explains it.")
-    return Diagnosis(kind, tuple(evidence), inquiry.locator.origin())
+    found = Diagnosis(kind, tuple(evidence), inquiry.locator.origin())
+    if known.may_be_stopping and inquiry.may_be_stop():
+        doubt = "It could be a pump ramping down, whose contact has yet to open. A burst is not ruled out."
+        waiting = replace(found, kind=UNKNOWN, evidence=(doubt,)) if kind == kinds.BURST else found
+        return replace(waiting, may_be_stop=True)
+    if kind != kinds.BURST:
+        return found
+    if known.may_be_echo:
+        return Diagnosis(
+            UNKNOWN, ("It could be a burst, or the echo of a surge from before the samples began.",)
+        )
+    return with_flow(site, found, fit_outflow(site, fronts, gauges, inquiry.locator, settings, capture.start))
+
+
+def _slight_commands(
+    site: Site, settings: list[Setting], known: Circumstances, fronts: list[Front]
+) -> list[Command]:
+    """What explains a wave that no whole move does: a schedule, a demand, or a small step of a valve or pump."""
+    # The foot of a gentle wave is uncertain.
+    evident = fronts[0].arrival + (0.0 if fronts[0].sharp else fronts[0].window) if fronts else 0.0
+    free = [s for s in settings if s.witness not in known.busy and not (s.witness and s.signal == "power")]
+    commands = commands_of(free, reach_of(site), evident)
+    return [command for command in commands if not fronts or is_enough(site, command, fronts)]
+
+
+def is_enough(site: Site, command: Command, fronts: list[Front]) -> bool:
+    """A supply's head wanders, and a controller trims a pump's speed, all the time and in answer to every wave."""
+    setting, front = command.setting, max(fronts, key=lambda each: each.height)
+    metres = 1.0
+    if setting.signal == "speed" and setting.witness and site.network:
+        pump = site.network.devices.get(setting.at or "")
+        metres = 2 * pump.curve[0][1] if isinstance(pump, Pump) else 1e9  # head goes as the speed squared
+    elif setting.signal != "head":
+        return True
+    times = setting.times[(setting.times >= command.onset) & (setting.times <= front.arrival + setting.slack)]
+    span = max(front.rise / BODY, setting.slack - LATENCY)  # it must be as quick as the front, too
+    before, after = (np.interp(times + lag, setting.times, setting.values) for lag in (0.0, span))
+    return bool((fronts[0].direction * (after - before) * metres > front.height / 2).any())
 
 
 def _bystander(site: Site, command: Command, inquiry: Inquiry | None) -> bool:
@@ -84,23 +139,43 @@ def _bystander(site: Site, command: Command, inquiry: Inquiry | None) -> bool:
     return inquiry.locator.narrow() and not inquiry.doubt_of_burst() and not inquiry.locator.could_be(nodes)
 
 
-def _commanded(site: Site, commands: list[Command], fronts: list[Front]) -> Diagnosis:
+def _commanded(site: Site, commands: list[Command], fronts: list[Front], gauges: list[Gauge]) -> Diagnosis:
     command, evidence = commands[0], [command.evidence for command in commands[:3]]
     kind, at = command.kind, command.setting.at
-    if command.setting.signal == "power" and kind == kinds.PUMP_TRIP and site.network and fronts and at:
-        pump = site.network.devices[at]
-        first, contact = fronts[0], site.sensors.get(command.setting.witness or "")
-        powered = command.onset - (contact.delay if contact else 0.0) - first.reached
-        if first.clear and powered > command.setting.slack + max(LATENCY / 2, 3 * first.error):
-            kind = kinds.PUMP_STOP
-            evidence.append(f"The wave began {powered:.1f} s before that, so it ramped down.")
-        elif command.setting.witness and isinstance(pump, Pump) and pump.inertia:
-            # With no inertia the model's trip is instant, and every real one would look like a ramp.
-            trip = rehearse_trip(site, site.network, at, first)
-            if trip and trip.slowness >= RAMPED:
-                kind = kinds.PUMP_STOP
-                evidence.append(
-                    f"The wave was {trip.slowness:.1f} times as slow as a trip's, so it ramped down."
-                )
+    is_contact = command.setting.signal == "power" and command.setting.witness
+    if is_contact and kind == kinds.PUMP_TRIP and (why := _why_ramped(site, command, fronts, gauges)):
+        kind, evidence[0] = kinds.PUMP_STOP, evidence[0].replace("lost its power", "was switched off")
+        evidence.append(f"{why}, so it ramped down.")
     note = f'It began at "{at}".' if at else f'It began with the move in "{command.setting.witness}".'
     return Diagnosis(kind, tuple(evidence), Origin(note=note))
+
+
+def _why_ramped(site: Site, command: Command, fronts: list[Front], gauges: list[Gauge]) -> str | None:
+    """A contact opens at the start of a trip, and at the end of a soft stop."""
+    setting = command.setting
+    opened = command.onset - site.sensors[setting.witness or ""].delay
+    reached, error = (fronts[0].reached, fronts[0].error) if fronts else (0.0, 0.0)
+    if opened - reached > setting.slack + max(LATENCY / 2, 3 * error):
+        return f"The wave began {opened - reached:.1f} s before that"
+    if not fronts:
+        window = (opened - setting.slack, opened + setting.slack + reach_of(site))
+        fell = [_falls_most_within(gauge, *window) for gauge in gauges if not gauge.sensor.drives]
+        return "No new fall of pressure came with that" if fell and not any(fell) else None
+    pump = site.network.devices.get(setting.at or "") if site.network else None
+    # With no inertia the model's trip is instant, and every real one would look like a ramp.
+    if site.network and setting.at and isinstance(pump, Pump) and pump.inertia:
+        trip = rehearse_trip(site, site.network, setting.at, fronts[0])
+        if trip and trip.slowness >= RAMPED:
+            return f"The wave was {trip.slowness:.1f} times as slow as a trip's"
+    return None
+
+
+def _falls_most_within(gauge: Gauge, first: float, last: float) -> bool:
+    """Whether it then fell about as fast as at any time in the lead-in. One that did not see may have."""
+    lag = max(round(LATENCY / 2 / gauge.interval), 1)
+    smooth = moving_mean(gauge.change, lag)
+    falls, times = smooth[:-lag] - smooth[lag:], gauge.times[lag:]
+    then, before = falls[(times >= first) & (times <= last)], falls[times < first]
+    return not gauge.covers(first, min(last, float(gauge.times[-1]))) or bool(
+        then.max(initial=0.0) > max(before.max(initial=0.0) / 2, 3 * gauge.noise / lag**0.5)
+    )

@@ -55,7 +55,7 @@ class Lookout:
             name: trace
             for name, history in self._histories.items()
             if (history.metre is None or name in self._search.sensors)
-            and (trace := history.samples(start - self._search.past, end))
+            and (trace := history.trace(start - self._search.past, NEVER, end))
         }
         rings, burst = self._search.search(Capture(start, end, traces, complete=False))
         self._next = burst.time + self._search.past if burst else start + self._search.stride
@@ -70,4 +70,5 @@ def with_arrivals(capture: Capture, burst: Sighting) -> Capture:
     for name, trace in traces.items():
         arrival, error = burst.arrivals.get(name, (None, math.nan))
         traces[name] = replace(trace, arrival=arrival, arrival_error=error, direction=-(arrival is not None))
+    traces[burst.sensor] = replace(traces[burst.sensor], baseline=burst.level)
     return replace(capture, start=burst.time, traces=traces)

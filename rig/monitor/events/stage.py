@@ -1,38 +1,37 @@
-"""Joins the disturbances of all sensors into events.
+"""Turns the fronts at all sensors, and the moves of pumps and valves, into events and burst alarms.
 
-Nothing is decided about a moment until every sensor has delivered its samples up to it, so neither the size
-of blocks nor their order matters. A sensor that lags by more than the patience is not waited for.
+The stage works through an agenda in the order of the samples' own time: a front or a move was noticed, an event
+is due for a first look, the line may be calm, the ringing is due to be searched. An item waits until every
+sensor has delivered up to its time, and reads no later sample. So neither the size of blocks nor their order
+matters. A sensor that lags by more than the patience is not waited for.
 """
 
 from collections import deque
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 
 from firmware_interface.samples import SECOND, Block
-from rig.monitor.diagnosis import diagnose
-from rig.monitor.diagnosis.kinds import BURST, Diagnosis
-from rig.monitor.events.detector import SLOW, Detector, Disturbance
+from rig.monitor.diagnosis import Circumstances, Diagnosis, diagnose
+from rig.monitor.diagnosis.waits import stop_wait
+from rig.monitor.events.burst_alarm import burst_alarm, ended
+from rig.monitor.events.detector import Detection, Detector
 from rig.monitor.events.features import measure
-from rig.monitor.events.history import History
+from rig.monitor.events.grouping import Draft, Grouping
+from rig.monitor.events.history import CALM_WINDOWS, History
 from rig.monitor.events.lookout import Lookout, with_arrivals
+from rig.monitor.events.moves import MoveFinder
 from rig.monitor.events.pages import SharedTimes
-from rig.monitor.findings.events import Capture, Event, EventStart, Sighting
+from rig.monitor.events.spans import SHORTEST_MEMORY, Spans
+from rig.monitor.findings.events import Capture, Event, EventStart, Move, Sighting
 from rig.monitor.results import Prediction, Result
 from rig.monitor.series import FOR_EVER, NEVER
+from rig.monitor.signals.noise import metre_of
 from rig.monitor.stage import Setup
-from rig.monitor.timing import Timing, total_rate
+from rig.monitor.timing import Timing
 from rig.site.model import Sensor, Site
 
-MOST_SAMPLES = 2_000_000  # in one event, over all sensors
-LONGEST = 300 * SECOND
-LONGEST_CALMS = 10  # the longest event on a line whose swing is slow
-APART = 20 * SECOND  # after its start, before a leap in the ringing is taken for another event
-APART_CALMS = 4
-TRAVEL = 0.002  # of the full stroke or speed
-SHORTEST_LEAD = 3 * SECOND
-PATIENCE = 60 * SECOND
 SLOWEST_INTERVAL = 2.0  # s; a slower sensor cannot follow a surge
-_WATER = 9789.0  # N/m3
+RECENT_MOVES = 64
 
 
 def events_stage(setup: Setup) -> "Events | None":
@@ -40,58 +39,50 @@ def events_stage(setup: Setup) -> "Events | None":
     return stage if stage.watching else None
 
 
-def is_predicted(site: Site, sensor: Sensor) -> bool:
-    return site.network is not None and sensor.probe is not None and sensor.role != "drive"
-
-
-@dataclass(slots=True)
-class _Open:
-    id: int
-    begin: int  # of the lead-in
-    gradual: bool
-    members: list[tuple[History, Disturbance]]
-    held: int = NEVER  # open until then, by a valve or pump that is moving
-    burst: Sighting | None = None
-
-
 class Events:
-    """The stage that gives an `EventStart` and later an `Event`. It waits for the twin's predictions."""
+    """Gives an `EventStart`, any burst alarm, and then an `Event`. Only that waits for the twin's predictions."""
 
     def __init__(self, site: Site, intervals: Mapping[str, float], timing: Timing) -> None:
         self._site = site
         sensors = [s for s in site.sensors.values() if s.role != "virtual" and s.name in intervals]
-        rate = total_rate(intervals[sensor.name] for sensor in sensors)
-        affordable = round(MOST_SAMPLES / max(rate, 1) * SECOND)
-        calm = timing.settle * 2 // 3
-        self._longest = min(max(LONGEST, LONGEST_CALMS * calm), affordable)
-        self._lead = min(max(calm, SHORTEST_LEAD), affordable // 4)
-        self._gradual_lead = min(self._lead + round(1.5 * SLOW * SECOND), affordable // 4)
-        self._patience = min(PATIENCE, affordable // 2)
-        self._calm = min(calm, self._longest // 2)
-        self._shared = SharedTimes()
-        self._histories = {s.name: self._history(s, intervals[s.name], timing) for s in sensors}
-        self._watched = {name: history for name, history in self._histories.items() if history.detector}
-        self._movers = [
-            (self._histories[sensor.name], TRAVEL / abs(sensor.scale))
-            for sensor in sensors
-            if sensor.measures in ("position", "speed") and (sensor.probe or sensor.drives)
-        ]
-        self._lookout = Lookout(site, intervals, self._histories, affordable // 2)
-        self._still_ringing: list[tuple[History, Disturbance]] = []  # of an event that the next broke into
-        self._open: _Open | None = None
-        self._ended = NEVER  # the last event
+        self._spans = spans = Spans(site, {s.name: intervals[s.name] for s in sensors}, timing)
+        shared = SharedTimes()
+        self._histories = {
+            s.name: History(
+                s.unit,
+                metre_of(s),
+                self._watchers(s, intervals[s.name], timing),
+                shared,
+                predicted=site.network is not None and s.probe is not None and s.role != "drive",
+            )
+            for s in sensors
+        }
+        self._awaited = [h for name, h in self._histories.items() if h.watchers or site.sensors[name].drives]
+        self._grouping = Grouping(site, spans, self._histories)
+        self._lookout = Lookout(site, intervals, self._histories, spans.affordable // 2)
+        contacts = (
+            stop_wait(site, s.name) + round(2 * intervals[s.name] * SECOND)
+            for s in sensors
+            if s.measures == "running"
+        )
+        self._stop_wait = min(max(contacts, default=0), spans.longest)
+        self._drafts: deque[Draft] = deque()
+        self._moves: deque[Move] = deque(maxlen=RECENT_MOVES)
+        self._results: list[Result] = []
+        self._began = FOR_EVER  # the first sample
+        self._now = NEVER  # of the last item on the agenda
         self._overdue = NEVER  # samples before this are no longer waited for
         self._tidied = NEVER
 
     @property
     def watching(self) -> bool:
-        return bool(self._watched)
+        return any(history.metre and history.watchers for history in self._histories.values())
 
     def take(self, item: Block | Result) -> list[Result]:
         if isinstance(item, Prediction):
             if item.sensor in self._histories:
                 self._histories[item.sensor].add_prediction(item.times, item.predicted)
-            return self._advance() if self._open or self._lookout.due < FOR_EVER else []
+            return self._advance() if self._drafts and self._drafts[0].end < FOR_EVER else []
         if not isinstance(item, Block) or not len(item):
             return []
         increasing = bool((item.times[1:] > item.times[:-1]).all())
@@ -100,143 +91,219 @@ class Events:
                 self._histories[name].add(
                     item.times, item.values[row], item.quality[row], increasing=increasing
                 )
-        self._overdue = int(item.times[0]) - self._patience
+        self._began = min(self._began, int(item.times[0]))
+        self._overdue = int(item.times[0]) - self._spans.patience
         return self._advance()
 
     def finish(self) -> list[Result]:
         self._overdue = FOR_EVER
         return self._advance()
 
-    def _history(self, sensor: Sensor, interval: float, timing: Timing) -> History:
-        metre = detector = None
-        if sensor.measures in ("pressure", "head"):
-            in_metres = sensor.measures == "head" or sensor.drives is not None
-            metre = (1.0 if in_metres else _WATER) / abs(sensor.scale)
-            if 0 < interval <= SLOWEST_INTERVAL:
-                stale = timing.stale_after(sensor)
-                detector = Detector(metre, interval, calm=self._calm, longest=self._longest, stale=stale)
-        predicted = is_predicted(self._site, sensor)
-        return History(sensor.unit, metre, detector, self._shared, predicted=predicted)
+    def _watchers(self, sensor: Sensor, interval: float, timing: Timing) -> list[Detector | MoveFinder]:
+        if sensor.shows_moves:
+            return [MoveFinder(sensor, min(interval, 1e6))]
+        if (metre := metre_of(sensor)) is None or not 0 < interval <= SLOWEST_INTERVAL:
+            return []
+        detector = partial(Detector, sensor.name, metre, interval, stale=timing.stale_after(sensor))
+        if self._site.network:
+            return [detector(self._spans.memory)]
+        return [detector(self._spans.memory), detector(SHORTEST_MEMORY, may_be_echo=True)]
+
+    @property
+    def _ongoing(self) -> Draft | None:
+        return self._drafts[-1] if self._drafts and self._drafts[-1].end == FOR_EVER else None
+
+    @property
+    def _newest(self) -> int:
+        return max(history.newest for history in self._histories.values())
 
     def _advance(self) -> list[Result]:
-        results: list[Result] = []
-        seen = max(min(history.newest for history in self._watched.values()), self._overdue)
+        seen = max(min(history.newest for history in self._awaited), self._overdue)
         delivered = max(min(history.complete_until for history in self._histories.values()), self._overdue)
         while True:
-            due = self._lookout.due  # nothing later is decided before that search
-            if self._open is None and (start := self._begin(min(seen, due))):
-                results.append(start)
-            elif self._open and (event := self._close(self._open, min(seen, due), min(delivered, due))):
-                results.append(event)
-            elif delivered <= due:
+            due, action = min(self._agenda(delivered), key=lambda item: item[0])
+            if due >= seen:
                 break
-            elif burst := self._lookout.look():
-                results += self._break_in(burst)
+            self._now = max(self._now, due)
+            action()
         if not self._tidied <= seen < self._tidied + SECOND:
             self._tidied = seen
-            needed = self._open.begin if self._open else min(seen, self._lookout.due) - self._gradual_lead
-            for history in self._histories.values():
-                history.forget_before(min(needed, self._lookout.needs(seen)))
+            self._forget_before(seen)
+        results, self._results = self._results, []
         return results
 
-    def _break_in(self, burst: Sighting) -> list[Result]:
-        """Makes an event of a burst that was found in the ringing, unless the detector has begun one."""
-        event, time = self._open, burst.time
-        if event and event.id > time - self._lookout.reach:
-            event.burst = burst
-            return [EventStart(event.id, burst.sensor, burst)]
-        results: list[Result] = []
-        members = event.members if event else []
-        if event:
-            results.append(self._describe(event, time - self._lookout.reach // 2, complete=False))
-        held = max(time + self._calm, self._lookout.due)
-        self._open = _Open(time, time - min(self._lead, self._lookout.past), False, members, held, burst)
-        self._lookout.began(time)
-        return [*results, EventStart(time, burst.sensor, burst)]
+    def _agenda(self, delivered: int) -> Iterator[tuple[int, Callable[[], None]]]:
+        for history in self._awaited:
+            for watcher in history.watchers:
+                if watcher.found:
+                    yield watcher.found[0].noticed, partial(self._notice, watcher)
+        yield from ((draft.look_at, partial(self._look, draft)) for draft in self._drafts)
+        yield self._lookout.due, self._search_ringing
+        if draft := self._ongoing:
+            yield draft.check_at, partial(self._check_calm, draft)
+        if self._drafts and (draft := self._drafts[0]).look_at == FOR_EVER and draft.end < delivered:
+            yield self._settled(draft), self._give_out
 
-    def _next(self, until: int) -> tuple[str, deque[Disturbance]] | None:
-        """The sensor and queue of the earliest disturbance that is in no event yet and began by `until`."""
-        waiting = [(h.detector.found, name) for name, h in self._watched.items() if h.detector]
-        due = [(found[0].began, name, found) for found, name in waiting if found and found[0].began <= until]
-        return min(due)[1:] if due else None
+    def _settled(self, draft: Draft) -> int:
+        """After this no front or move can join it."""
+        first = draft.first.noticed if draft.first else draft.id
+        may_be_stop = not draft.moves and draft.early and draft.early.may_be_stop
+        return max(draft.end, first + max(self._spans.look, self._stop_wait if may_be_stop else 0))
 
-    def _begin(self, seen: int) -> EventStart | None:
-        while first := self._next(seen):
-            name, disturbance = first[0], first[1].popleft()
-            if disturbance.began <= self._ended:
-                continue  # from a sensor that came too late for its event
-            lead = self._gradual_lead if disturbance.gradual else self._lead
-            begin = max(disturbance.began - lead, self._ended - self._calm)
-            members, self._still_ringing = [(self._watched[name], disturbance), *self._still_ringing], []
-            self._open = _Open(disturbance.began, begin, disturbance.gradual, members)
-            self._lookout.began(disturbance.began)
-            return EventStart(disturbance.began, name)
-        return None
+    def _notice(self, watcher: Detector | MoveFinder) -> None:
+        found, grouping = watcher.found.popleft(), self._grouping
+        if found.noticed < self._now:
+            return  # from a sensor that came too late for its event
+        # Those that only wait for the twin are as good as given out.
+        drafts = [d for d in self._drafts if d.look_at < FOR_EVER or self._settled(d) >= self._now]
+        if isinstance(found, Move):
+            home = grouping.home_of_move(found, drafts) or self._begin(
+                found.sensor, found.noticed, found.began
+            )
+            home.moves.append(found)
+            self._moves.append(found)
+        elif not grouping.is_echo(found, self._ongoing):
+            self._add_front(grouping.home_of_front(found, drafts, self._ongoing), found)
 
-    def _close(self, event: _Open, seen: int, delivered: int) -> Event | None:
-        limit, calm = event.id + self._longest, self._calm
-        while True:
-            # A sensor that falls silent in a surge never reports its end.
-            ends = (history.newest if each.ended is None else each.ended for history, each in event.members)
-            end = min(max([*ends, event.held]), limit)
-            if joining := self._next(min(end, seen)):
-                name, queue = joining
-                began = queue[0].began
-                if queue[0].renewed and began > event.id + max(APART, APART_CALMS * calm):
-                    if delivered <= began:
-                        return None
-                    if not self._driven(began - calm):
-                        self._still_ringing = [
-                            (h, d) for h, d in event.members if (d.ended or FOR_EVER) > began
-                        ]
-                        return self._describe(event, began - calm // 2, complete=False)
-                event.members.append((self._watched[name], queue.popleft()))
-            elif delivered <= end:
-                return None
-            elif end < limit and self._driven(end):
-                event.held = end + calm
-            else:
-                newest = max(history.newest for history in self._histories.values())
-                calmed = all(each.ended is not None and not each.cut for _, each in event.members)
-                return self._describe(event, min(end, newest), complete=calmed and end < min(limit, newest))
+    def _add_front(self, home: Draft | None, front: Detection) -> None:
+        home = home or self._begin(front.sensor, front.noticed, front.earliest, CALM_WINDOWS * front.window)
+        if not home.fronts and not home.sighting:
+            home.look_at = front.noticed + self._spans.look
+        home.add_front(front)
 
-    def _driven(self, time: int) -> bool:
-        """Whether a valve or a pump was on its way in the calm time before `time`."""
-        return any(history.travels(time - self._calm, time, least) for history, least in self._movers)
+    def _begin(self, sensor: str, noticed: int, earliest: int, calm: int = 0) -> Draft:
+        spans = self._spans
+        if self._drafts:
+            noticed = max(noticed, self._drafts[-1].id + 1)
+        if before := self._ongoing:
+            before.end = max(earliest, before.id)
+        begin = max(earliest - max(spans.lead, calm), self._now - spans.longest_lead - self._lookout.past)
+        may_be_echo = noticed < self._began + spans.period // 2
+        self._drafts.append(draft := Draft(noticed, earliest, begin, noticed + spans.calm, may_be_echo))
+        self._lookout.began(noticed)
+        self._results.append(EventStart(noticed, sensor))
+        return draft
 
-    def _capture(self, event: _Open, end: int, complete: bool) -> Capture:
-        quiet_share = 1 / 3 if event.gradual else 2 / 3
-        traces = {}
-        for name, history in self._histories.items():
-            if trace := history.trace(event.begin, event.id, end, quiet_share):
-                traces[name] = trace
-            # All that the next lead-in can need. A long event would otherwise be held twice.
-            history.forget_before(min(end - min(self._calm, self._gradual_lead), self._lookout.needs(end)))
+    def _check_calm(self, draft: Draft) -> None:
+        limit = min(draft.id + self._spans.longest, self._newest if self._overdue == FOR_EVER else FOR_EVER)
+        now = min(draft.check_at, limit)
+        draft.complete = now < limit and self._grouping.is_calm(draft, now)
+        if draft.complete or now == limit:
+            draft.end = min(now, max(self._newest, draft.id))
+            self._lookout.ended(draft.end)
+        draft.check_at = min(now + self._spans.calm // 2, limit)
+
+    def _look(self, draft: Draft) -> None:
+        """A line may ring for minutes, so a fall is also judged on its first seconds."""
+        now, draft.look_at = draft.look_at, FOR_EVER
+        if not draft.sighting and any(front.direction < 0 for front in draft.fronts.values()):
+            self._judge_early(draft, now)
+        if draft.second_opinion and not (draft.is_burst or draft.moves):
+            self._adopt(draft, draft.second_opinion)
+
+    def _judge_early(self, draft: Draft, now: int) -> None:
+        assert draft.first is not None
+        capture = self._capture(draft, min(now, draft.first.noticed + self._spans.look))
+        stop_over = draft.first.noticed + self._stop_wait
+        draft.early = diagnose(
+            self._site, capture, self._circumstances(draft, may_be_stopping=now < stop_over)
+        )
+        if draft.early.may_be_stop and not draft.moves and now < stop_over <= self._end_of_run:
+            draft.look_at = stop_over
+        self._raise(draft, capture, draft.early)
+
+    @property
+    def _end_of_run(self) -> int:
+        return self._newest if self._overdue == FOR_EVER else FOR_EVER
+
+    def _raise(self, draft: Draft, capture: Capture, found: Diagnosis) -> None:
+        if draft.alarm is None and (alarm := burst_alarm(self._site, draft.id, capture, found)):
+            draft.alarm = alarm
+            self._results.append(alarm)
+
+    def _search_ringing(self) -> None:
+        """Makes an event of a fall that was found in the ringing, unless the detector has begun one."""
+        if (sighting := self._lookout.look()) is None:
+            return
+        reach = self._lookout.reach
+        draft = next((d for d in reversed(self._drafts) if abs(d.id - sighting.time) < reach + SECOND), None)
+        if draft is None and self._drafts and self._drafts[-1].id > sighting.time:
+            return
+        if draft is None:
+            draft = self._begin(sighting.sensor, sighting.time, sighting.time - reach // 2)
+            draft.check_at = max(draft.check_at, self._lookout.due)
+        elif draft.is_burst or draft.moves:
+            return
+        elif draft.look_at < FOR_EVER:
+            draft.second_opinion = sighting
+            return
+        self._adopt(draft, sighting)
+
+    def _adopt(self, draft: Draft, sighting: Sighting) -> None:
+        draft.sighting = sighting
+        self._raise(draft, self._capture(draft, self._now), sighting.diagnosis)
+
+    def _circumstances(self, draft: Draft, *, may_be_stopping: bool) -> Circumstances:
+        since, until = draft.earliest - self._spans.look, min(draft.end, self._now)
+        others = (m for m in self._moves if m not in draft.moves and m.noticed <= until + self._spans.look)
+        busy = frozenset(move.sensor for move in others if move.stopped_by(until) >= since)
+        return Circumstances(tuple(draft.moves), busy, may_be_stopping, draft.may_be_echo)
+
+    def _capture(self, draft: Draft, end: int) -> Capture:
+        """Equipment is followed for longer, since its reports trail the pressure."""
+        reported = max(end, min(draft.id + self._spans.look, self._now))
+        traces = {
+            name: trace
+            for name, h in self._histories.items()
+            if (
+                trace := h.trace(
+                    draft.begin, draft.earliest, end if h.metre else reported, draft.fronts.get(name)
+                )
+            )
+        }
         arrivals = (trace.arrival for trace in traces.values() if trace.arrival is not None)
-        capture = Capture(min(arrivals, default=event.id), end, traces, complete)
-        return with_arrivals(capture, event.burst) if event.burst else capture
+        capture = Capture(min(arrivals, default=draft.id), end, traces, draft.complete)
+        return with_arrivals(capture, draft.sighting) if draft.sighting else capture
 
-    def _describe(self, event: _Open, end: int, *, complete: bool) -> Event:
-        self._open, self._ended = None, end
-        self._lookout.ended(end)
-        capture = self._capture(event, end, complete)
+    def _give_out(self) -> None:
+        draft = self._drafts[0]
+        capture, found = self._capture(draft, draft.end), draft.sighting and draft.sighting.diagnosis
+        first = draft.first.noticed if draft.first else draft.id
+        if draft.is_burst and draft.end < first + self._spans.look:
+            found = found or draft.early  # the next event cut it short
+        if found is None:
+            unfinished = first + self._stop_wait > self._end_of_run
+            found = diagnose(self._site, capture, self._circumstances(draft, may_be_stopping=unfinished))
+        self._raise(draft, capture, found)
+        self._drafts.popleft()
+        self._forget_before(draft.end)  # a long event would otherwise be held twice
         features = {
-            name: found
+            name: seen
             for name, trace in capture.traces.items()
             if self._histories[name].metre is not None
-            and (found := measure(trace, withheld=self._site.sensors[name].role == "compare"))
+            and (seen := measure(trace, capture.start, withheld=self._site.sensors[name].role == "compare"))
         }
-        burst = event.burst
-        diagnosis = Diagnosis(BURST, burst.evidence, burst.source) if burst else diagnose(self._site, capture)
-        return Event(
-            id=event.id,
-            start=capture.start,
+        start = min(
+            [capture.start, *(move.noticed if move.is_instant else move.began for move in draft.moves)]
+        )
+        event = Event(
+            id=draft.id,
+            start=start,
             end=capture.end,
             complete=capture.complete,
             features=features,
-            kind=diagnosis.kind,
-            evidence=tuple(diagnosis.evidence),
-            source=diagnosis.source,
+            kind=found.kind,
+            evidence=tuple(found.evidence),
+            source=found.source,
             capture=capture,
-            consequences=diagnosis.consequences,
+            consequences=found.consequences,
+            flow=found.flow,
         )
+        self._results += [event, *([ended(draft.alarm, found, draft.end)] if draft.alarm else [])]
+
+    def _forget_before(self, seen: int) -> None:
+        """Keeps what any event that is under way, or yet to begin, may need."""
+        needed = min(seen, self._lookout.due) - self._spans.longest_lead - self._lookout.past
+        needed = min([needed, self._lookout.needs(seen), *(draft.begin for draft in self._drafts)])
+        for history in self._histories.values():
+            history.forget_before(needed)

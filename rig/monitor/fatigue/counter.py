@@ -5,18 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from firmware_interface.samples import SECOND, Quality
+from firmware_interface.samples import SECOND
 from rig.monitor.fatigue.rainflow import Rainflow
 from rig.monitor.series import NEVER, Flags, Times, Values
+from rig.monitor.signals.quality import is_reading
 
 SAVE_EVERY = 10 * SECOND
 SAMPLES_A_SAVE = 100  # at least, so that a slow logger is not saved once a sample
 IDLE_WINDOWS = 6  # between saves while only the time watched moves on
 SILENT_INTERVALS = 5
 LARGEST_PRESSURE = 1e10  # Pa; anything more is a logger's code for no reading
-
-# A clipped reading understates the swing, but leaving it out would understate it more.
-_UNSOUND = np.uint8(0xFF ^ int(Quality.CLIPPED))
 
 
 class Counter:
@@ -35,7 +33,7 @@ class Counter:
 
     def add(self, times: Times, pressures: Values, quality: Flags) -> list[dict[str, Any]]:
         """Gives the state at the end of each window that is worth saving."""
-        sound = (np.abs(pressures) < LARGEST_PRESSURE) & (quality & _UNSOUND == 0)
+        sound = (np.abs(pressures) < LARGEST_PRESSURE) & is_reading(pressures, quality)
         if len(times) and times[0] <= self._last:
             sound &= times > self._last
         if not sound.all():

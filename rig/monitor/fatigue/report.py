@@ -72,7 +72,9 @@ def _entry(place: Place, record: Mapping[str, Any] | None, surges: Mapping[str, 
         "largest_range": max((row.largest for row in bins), default=0.0) / place.scale if extremes else None,
         "histogram": _histogram(bins, place.scale),
         **_damage(place, bins, record if extremes else None),
-        "plastic_rules": _rules(place, extremes, surges) if is_plastic(place) else None,
+        "plastic_rules": _rules(place, extremes, surges, record["watched"] if record else 0)
+        if is_plastic(place)
+        else None,
     }
 
 
@@ -112,7 +114,9 @@ def _damage(place: Place, bins: Sequence[Bin], record: Mapping[str, Any] | None)
     }
 
 
-def _rules(place: Place, extremes: tuple[float, float] | None, surges: Mapping[str, Any]) -> Entry:
+def _rules(
+    place: Place, extremes: tuple[float, float] | None, surges: Mapping[str, Any], watched: int
+) -> Entry:
     allowed = allowed_pressure(place)
     peak, trough = extremes or (None, None)
     verdicts = [(judge_peak(peak, allowed), place.reading), (judge_trough(trough, allowed), place.reading)]
@@ -120,7 +124,9 @@ def _rules(place: Place, extremes: tuple[float, float] | None, surges: Mapping[s
         busiest = surges["busiest"][1] if surges["busiest"] else 0
         size = surges["ranges"].get(place.key)
         verdicts.append((judge_range(size, allowed), lambda pressure: pressure / place.scale))
-        verdicts.append((judge_surges(busiest if extremes else None), lambda pressure: pressure))
+        # Less than a day can break a limit for a day, but cannot keep it.
+        is_told = extremes and (watched >= WELL_COVERED * DAY or not judge_surges(busiest).kept)
+        verdicts.append((judge_surges(busiest if is_told else None), lambda count: count))
     return {
         verdict.rule: {
             "value": None if verdict.value is None else shown(verdict.value),

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from firmware_interface.samples import Block
+from rig.monitor.diagnosis.kinds import DEMAND
 from rig.monitor.fatigue.counter import SAVE_EVERY, Counter
 from rig.monitor.fatigue.places import PLAN, SURGES, Place, modelled_places, sensor_places
 from rig.monitor.fatigue.surges import Surges
@@ -65,7 +66,7 @@ class Fatigue:
                 results += self._count_points()
             if item.trusted:
                 self._waiting.append(item)
-        elif isinstance(item, Event):
+        elif isinstance(item, Event) and item.kind != DEMAND:  # a consumer's tap is no surge
             results += self._surges.add(item)
             results.append(Remember(SURGES, self._surges.save()))
         return results

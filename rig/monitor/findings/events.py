@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rig.monitor.records import Record
-from rig.monitor.series import Values
+from rig.monitor.series import FOR_EVER, Values
 
 EVENT = "event"  # the kind of its record
 UNKNOWN = "unknown"
@@ -33,6 +33,7 @@ class Trace:
     arrival: int | None = None  # of the first wave at a pressure or head sensor; None if none was seen
     arrival_error: float = math.nan  # s, about one standard deviation
     direction: int = 0  # of that wave: 1 up, -1 down
+    smoothing: float = 0.0  # s over which to average, for that wave to stand out of the noise
 
     def was_moving(self, start: int) -> bool:
         """Whether a short lead-in wanders far more than its own noise, as it does in mid-surge."""
@@ -43,7 +44,7 @@ class Trace:
         if len(lead) < FEWEST_LEAD_IN:
             return False
         swing = np.nanmax(self.values) - np.nanmin(self.values)
-        return bool(self.noise > max(5 * np.std(np.diff(lead)), 0.01 * swing))
+        return bool(np.std(lead) > max(5 * np.std(np.diff(lead)), 0.01 * swing))
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -101,15 +102,45 @@ class Origin:
 
 
 @dataclass(frozen=True, slots=True)
+class Diagnosis:
+    kind: str  # what began it; failing that, the worst that followed
+    evidence: tuple[str, ...]
+    source: Origin = Origin()
+    consequences: tuple[str, ...] = ()  # a slam or separation that followed; shown as `with`
+    flow: float | None = None  # m3/s, of a burst or a draw
+    may_be_stop: bool = False  # a soft stop fits, if a pump's contact goes on to open
+
+
+@dataclass(slots=True, eq=False)
+class Move:
+    """Of a pump or valve, as one sensor shows it."""
+
+    sensor: str
+    began: int  # the last sample at rest
+    noticed: int
+    direction: int  # 1 on, faster or more open
+    interval: int  # between that sensor's samples
+    stopped: int = FOR_EVER
+    seen_stopped: int = FOR_EVER
+
+    @property
+    def is_instant(self) -> bool:
+        """From one sample to the next, so it may have begun as late as it was noticed."""
+        return self.noticed - self.began < 1.5 * self.interval
+
+    def stopped_by(self, now: int) -> int:
+        """When it stopped, as far as the samples up to `now` show."""
+        return self.stopped if self.seen_stopped <= now else FOR_EVER
+
+
+@dataclass(frozen=True, slots=True)
 class Sighting:
-    """A burst that was found in the ringing of an earlier surge."""
+    """A burst or a draw that was found in the ringing of an earlier surge."""
 
     sensor: str  # that saw it first
     arrivals: Mapping[str, tuple[int, float]]  # by sensor, each with its error in seconds
-    level: float  # at that sensor just before, and what the burst took it to
-    lowest: float
-    evidence: tuple[str, ...]
-    source: Origin
+    level: float  # at that sensor just before
+    diagnosis: Diagnosis
 
     @property
     def time(self) -> int:
@@ -118,14 +149,10 @@ class Sighting:
 
 @dataclass(frozen=True, slots=True)
 class EventStart:
-    """Given as soon as a surge is seen. The `Event` with this `id` follows once the line is calm.
-
-    It is given again, with `burst`, if the surge proves to be a burst in old ringing.
-    """
+    """Given as soon as a surge is seen. The `Event` with this `id` follows once the line is calm."""
 
     id: int  # the time of the first sample that stood out
     sensor: str
-    burst: Sighting | None = None
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -140,6 +167,7 @@ class Event:
     source: Origin
     capture: Capture | None = None  # None once it has been stored, and in listings
     consequences: tuple[str, ...] = ()  # the kinds that followed, such as a slam
+    flow: float | None = None  # m3/s, of a burst or a draw
 
     def as_record(self) -> Record:
         return Record(EVENT, self.start, str(self.id), asdict(replace(self, capture=None)))
@@ -154,3 +182,8 @@ class Event:
             "source": Origin(**data["source"]),
         }
         return cls(**{**data, **parts})
+
+
+def flow_text(flow: float) -> str:
+    """To two figures, which is all that an estimate deserves."""
+    return f"{float(f'{1000 * flow:.2g}'):g} L/s"

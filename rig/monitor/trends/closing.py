@@ -6,6 +6,7 @@ import numpy as np
 
 from rig.monitor.findings.trends import CLOSING_TIME, Estimate
 from rig.monitor.series import Values
+from rig.monitor.signals.noise import roughness
 from rig.monitor.trends.signals import Signal
 
 WHOLE_STROKE = 0.95
@@ -24,7 +25,7 @@ def closing_time(valve: str, position: Signal, stated: float | None) -> Estimate
     if travel < LEAST_STROKE:
         return None
     done = (first - values) / travel
-    noise = 1.05 * float(np.median(np.abs(np.diff(done, 2)))) / math.sqrt(3)
+    noise = roughness(done)
     crossings = _crossings(times, done)
     # The ends are lost in the noise, so each is found by carrying on at the speed next to it.
     start = crossings[0] - (crossings[2] - crossings[0]) / 2

@@ -12,6 +12,7 @@ import numpy as np
 
 from rig.monitor.findings.trends import Estimate, Untold
 from rig.monitor.series import Values
+from rig.monitor.signals.noise import group_means
 from rig.monitor.trends.signals import Gauge, gauges_in
 from rig.monitor.trends.station import Station, Trial
 from rig.monitor.trends.swing_fit import Fitted, SwingFit, first_swing
@@ -102,5 +103,4 @@ def _estimates(station: Station, best: Fitted) -> list[Estimate | Untold]:
 
 def _smooth(times: Values, values: Values) -> tuple[Values, Values]:
     width = max(len(times) // 1000, 1)
-    whole = len(times) // width * width
-    return times[:whole].reshape(-1, width).mean(axis=1), values[:whole].reshape(-1, width).mean(axis=1)
+    return group_means(times, width), group_means(values, width)

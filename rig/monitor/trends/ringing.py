@@ -5,6 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
+from rig.monitor.signals.ringing import ringing as measure_ringing
 from rig.monitor.trends.signals import Gauge, Passage, Signal, devices_in, gauges_in, zone
 from solver import Network, Pipe
 
@@ -58,7 +59,7 @@ def _fundamental(pipes: list[Pipe], open_ends: set[str]) -> float:
 
 
 def _period(head: Signal, expected: float, floor: float) -> tuple[float, float] | None:
-    """From the last even run of upward crossings during which the head stayed above `floor`."""
+    """And its error, from after the last time that the head was below `floor`."""
     step = expected / 100
     if head.interval > expected / 12:
         return None
@@ -66,21 +67,12 @@ def _period(head: Signal, expected: float, floor: float) -> tuple[float, float] 
     if len(times) < 100 * FEWEST_PERIODS:
         return None
     values = head.averaged(times, max(10 * step, head.interval))
-    late = values[len(values) // 2 :]
-    middle = float(np.mean(np.percentile(late, (10, 90))))
-    band = max(5 * head.noise, 0.1 * float(np.ptp(late)))
-    sides = np.sign(values - middle) * (np.abs(values - middle) > band)
-    decided = np.flatnonzero(sides)
-    rises = decided[1:][np.diff(sides[decided]) > 0]
-    below = np.maximum.accumulate(np.where(values <= middle, np.arange(len(values)), 0))[rises]
-    crossings = times[below] + step * (middle - values[below]) / (values[below + 1] - values[below])
     if len(low := head.times[head.values < floor]):
-        crossings = crossings[crossings > low[-1] + expected / 2]
-    periods = np.diff(crossings[1:])  # the first may belong to the move itself
-    if len(periods) < FEWEST_PERIODS or not head.covers(crossings[1], crossings[-1], expected / 8):
+        values, times = values[times > low[-1] + expected / 2], times[times > low[-1] + expected / 2]
+    values, times = values[50:], times[50:]  # the first swing may belong to the move itself
+    if len(times) < 100 * FEWEST_PERIODS or not head.covers(times[0], times[-1], expected / 8):
         return None
-    even = periods[np.abs(periods / np.median(periods) - 1) < UNEVEN]
-    if len(even) < max(FEWEST_PERIODS, 0.7 * len(periods)):
+    period, scatter, _ = measure_ringing(times, values, head.noise)
+    if not scatter < UNEVEN * period:
         return None
-    period = float(even.mean())
-    return period, math.hypot(float(even.std()), head.interval / len(even), 0.005 * period)
+    return period, math.hypot(scatter, head.interval / FEWEST_PERIODS, 0.005 * period)

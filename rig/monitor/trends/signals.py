@@ -6,16 +6,15 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from firmware_interface.samples import Quality
 from rig.monitor.diagnosis.fronts import elevation_of
 from rig.monitor.findings.events import Capture, Clocks
 from rig.monitor.series import Values
+from rig.monitor.signals.quality import is_exact
 from rig.site.model import Sensor, Site
 from solver import Network, Probe
 from solver.arrivals import first_arrivals
 from solver.devices.base import Device
 
-UNSOUND = int(Quality.MISSING | Quality.STALE | Quality.FAULT | Quality.CLIPPED)
 FEWEST_SAMPLES = 10
 CLEAR_OF_NOISE = 10  # standard deviations
 AT_ONCE = 50_000  # means, which bounds the memory
@@ -95,7 +94,7 @@ def signals(site: Site, capture: Capture, *quantities: str) -> Iterator[Signal]:
         sensor = site.sensors.get(name)
         if sensor is None or sensor.measures not in quantities:
             continue
-        good = np.isfinite(trace.values) & (trace.quality & UNSOUND == 0)
+        good = is_exact(trace.values, trace.quality)
         if good.sum() >= FEWEST_SAMPLES:
             seconds, readings = capture.readings(trace, good, clocks)
             yield Signal(

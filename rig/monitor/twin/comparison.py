@@ -20,7 +20,7 @@ class Comparison:
         self.samples = Series()
         self._rows = rows
         self._always = np.uint8(Quality.UNTRUSTED if rough else Quality.GOOD)
-        self._delay = 0 if sensor.role == "virtual" else round(sensor.delay * SECOND)
+        self._delay = 0 if sensor.role == "virtual" else round(sensor.lag * SECOND)
         self._expected = expected
         self._last = NEVER
         self._abandoned = NEVER

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from firmware_interface.samples import SECOND, Quality
 from rig.monitor.series import NEVER, Flags, Series, Times, Values
+from rig.monitor.signals.quality import is_exact
 from rig.monitor.timing import Timing
 from rig.site.model import Sensor
 
@@ -32,7 +33,7 @@ class Pacer:
         self._lost_after = timing.lost_after(sensor)
         self._last = NEVER  # of any sample, good or not
         self._abandoned = NEVER
-        self._delay = round(sensor.delay * SECOND)
+        self._delay = round(sensor.lag * SECOND)
 
     def add(self, times: Times, values: Values, quality: Flags) -> None:
         times = times - self._delay
@@ -166,9 +167,14 @@ class Drive(Pacer):
         jumped = (silences > self.grace) & self._has_moved(values, np.diff(values, prepend=last_value))
         if self.fallback is None:  # after a longer silence the twin starts afresh, with nothing to ring
             jumped &= silences <= self._lost_after
-        until: Times = np.maximum.accumulate(np.where(jumped, times + self._settle, self._doubted_until))
+        until: Times = np.maximum.accumulate(
+            np.where(jumped, times + self._doubt_after(silences), self._doubted_until)
+        )
         self._doubted_until = int(until[-1])
         return until
+
+    def _doubt_after(self, silences: Times) -> Times | int:
+        return self._settle
 
     def _has_moved(self, values: Values, moves: Values) -> NDArray[np.bool]:
         return np.abs(moves) > JUMP * (1.0 if self._range else np.abs(values))
@@ -203,7 +209,7 @@ class Tracked(Drive):
         return Doubt(Quality(flags), f'the tracked sensor "{self.sensor.name}" {state}', stops_alarms=False)
 
     def _keep(self, times: Times, values: Values, quality: Flags) -> None:
-        super()._keep(times, np.where(quality == 0, values, np.nan), quality)
+        super()._keep(times, np.where(is_exact(values, quality), values, np.nan), quality)
 
     def _interpolate(self, steps: Times) -> tuple[Values, Flags]:
         values, flags = super()._interpolate(steps)
@@ -213,6 +219,10 @@ class Tracked(Drive):
             after = np.minimum(times.searchsorted(steps), len(times) - 1)
             values[np.abs(known[after] - known[times.searchsorted(steps, "right") - 1]) > self._step] = np.nan
         return values, flags
+
+    def _doubt_after(self, silences: Times) -> Times:
+        """The model ran free meanwhile, so a short silence left it little to put right."""
+        return np.minimum(silences, self._settle)
 
     def _has_moved(self, values: Values, moves: Values) -> NDArray[np.bool]:
         return np.ones(len(values), bool)

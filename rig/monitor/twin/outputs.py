@@ -8,7 +8,8 @@ import numpy as np
 import solver
 from firmware_interface.samples import Quality
 from rig.monitor.results import Alarm, Prediction
-from rig.monitor.series import NEVER, Series, Times, Values
+from rig.monitor.series import NEVER, Flags, Series, Times, Values
+from rig.monitor.signals.damping import Damping
 from rig.monitor.stage import Setup
 from rig.monitor.twin.comparison import Comparison
 from rig.monitor.twin.layout import Layout
@@ -55,6 +56,8 @@ class Outputs:
             for s in sensors
             if judges and s.role != "virtual" and layout.tolerance(s) < math.inf
         }
+        self._damped = {row: s for row, s in enumerate(sensors) if s.damping and s not in tracked}
+        self._dampings: dict[int, Damping] = {}
         self._output_step = setup.site.output_step
         self._virtual_samples, self._start = Ticks(0, 1.0), NEVER
         self.trace = Series(len(self._traced_rows))
@@ -63,12 +66,13 @@ class Outputs:
 
     def begin(self, origin: int, start: int, time_step: float) -> None:
         self._virtual_samples, self._start = Ticks(origin, self._output_step or time_step), start
+        self._dampings = {row: Damping(sensor.damping, time_step) for row, sensor in self._damped.items()}
 
     def record(self, steps: Times, outputs: Values, flags: int, newest: int) -> None:
         """Blanks, in `outputs` itself, what the twin cannot know."""
         if self._blind_rows:
             outputs[self._blind_rows] = np.nan
-        (self.trace if self._held is None else self._held).append(steps, outputs[self._traced_rows], flags)
+        (self._extend if self._held is None else self._held.append)(steps, outputs[self._traced_rows], flags)
         self.until = int(steps[-1])
         if self._virtual:
             times = self._virtual_samples.upcoming(min(self.until, newest))
@@ -89,7 +93,12 @@ class Outputs:
         values = held.values
         if better is not None:
             values = np.where(np.isnan(values), np.nan, better[self._traced_rows, -len(held) :])
-        self.trace.append(held.times, values, held.flags)
+        self._extend(held.times, values, held.flags)
+
+    def _extend(self, times: Times, values: Values, flags: Flags | int) -> None:
+        for row, damping in self._dampings.items():
+            values[row] = damping.apply(values[row])
+        self.trace.append(times, values, flags)
 
     def leave_blank_until(self, time: int) -> None:
         if time > self.until:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rig.monitor.series import Series, Values
+from rig.monitor.signals.onset import first_departure
 from rig.monitor.twin.inputs import Stretch
 from rig.monitor.twin.layout import Layout
 from rig.monitor.twin.run import LONGEST_PROOF
@@ -63,7 +64,7 @@ class SurgeMemory:
         moved = np.abs(self._changes()).max(axis=0)
         if not moved.max() > LEAST_SWING:
             return None
-        onset = int((moved > ONSET_SHARE * moved.max()).argmax())
+        onset = first_departure(moved, ONSET_SHARE * moved.max()) or 0
         return onset if onset >= (self._first_calm if self._is_from_start else CALM * self.period) else None
 
     def find_front(self) -> Front:

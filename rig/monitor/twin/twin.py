@@ -104,7 +104,7 @@ class Twin:
             if channel.sensor.name in block.channels:
                 row = block.channels.index(channel.sensor.name)
                 channel.add(block.times, block.values[row], block.quality[row])
-                self._newest = max(self._newest, int(block.times[-1]) - round(channel.sensor.delay * SECOND))
+                self._newest = max(self._newest, int(block.times[-1]) - round(channel.sensor.lag * SECOND))
         self._catch_up()
         for channel in self._channels:
             if len(channel.samples) > MOST_WAITING:

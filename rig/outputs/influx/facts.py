@@ -18,6 +18,9 @@ _MILLISECOND = SECOND // 1000
 
 def alarm_points(alarm: Alarm, before: Alarm | None) -> Iterator[Point]:
     """Only what is new since the state logged `before`."""
+    if alarm.verdict == "pending":  # it may prove a spike, which is to alert no one
+        return
+    before = None if before and before.verdict == "pending" else before
     moments = []
     if before is None:
         moments.append((series.RAISED, alarm.time, alarm.value))
@@ -33,6 +36,7 @@ def alarm_points(alarm: Alarm, before: Alarm | None) -> Iterator[Point]:
     }
     for state, time, value in moments:
         text = f"{alarm.sensor} {alarm.rule}{' (inferred)' if alarm.inferred else ''} {state}"
+        text += f" ({alarm.verdict})" if alarm.verdict else ""
         about = alarm.detail or (f"{value:.5g} {alarm.unit}".strip() if math.isfinite(value) else "")
         fields = {
             series.VALUE: value,

@@ -15,13 +15,14 @@ from typing import NamedTuple, get_args
 
 from firmware_interface.samples import Gap
 from rig.monitor.results import Alarm
+from rig.outputs.notify.incidents import NEARBY, SURGE_RULES, Logged, incident_of, is_news
 from rig.outputs.notify.notices import Notice
 from rig.outputs.notify.shelves import ShelfHistory
 from rig.site.policy import Priority
 from rig.store.cursors import Cursor
-from rig.store.database import ACTION_COLUMNS
+from rig.store.database import ACTION_COLUMNS, ALARM_COLUMNS
 from rig.store.desk import MONITOR, Change
-from rig.store.folder import DataFolder
+from rig.store.folder import DataFolder, alarm_from_row
 from rig.store.records import ALARMS, Position
 
 ACTIONS, EXPIRIES = "actions", "expiries"
@@ -33,6 +34,14 @@ _SAME = "FROM alarm_log WHERE time = ? AND sensor = ? AND rule = ?"
 _ACTIVE_AT = """
 SELECT max(id) FROM alarm_log WHERE sensor = :sensor AND rule = coalesce(:rule, rule) AND logged <= :time
 GROUP BY time, sensor, rule HAVING count(cleared) = 0 ORDER BY min(id)
+"""
+# The latest state of each alarm about a time, in the order in which they were raised, with when that was.
+_NEARBY = f"""
+SELECT raised, first, ended, {ALARM_COLUMNS} FROM alarm_log JOIN (
+    SELECT min(id) AS first, max(id) AS last, min(logged) AS raised,
+    min(CASE WHEN cleared IS NOT NULL THEN id END) AS ended FROM alarm_log
+    WHERE time BETWEEN ? AND ? AND id <= ? AND {{}} GROUP BY time, sensor, rule
+) ON id = last ORDER BY first
 """
 
 
@@ -62,7 +71,8 @@ class Feed:
     ) -> None:
         self._folder, self._receiver, self._clock = folder, receiver, clock
         priorities = get_args(Priority)
-        self._wanted = f"priority IN ({', '.join(map(repr, priorities[priorities.index(least) :]))})"
+        wanted = ", ".join(map(repr, priorities[priorities.index(least) :]))
+        self._wanted = f"priority IN ({wanted}) AND verdict NOT IN ('pending', 'spike')"
         self._cursor = Cursor(folder, f"notify {receiver}")
         if self._cursor[EXPIRIES] == Position():
             self._cursor[EXPIRIES] = Position(clock())
@@ -149,11 +159,57 @@ class Feed:
 
 
 class CallOutFeed(Feed):
-    """Gives only raisings and clearings. A shelved alarm is raised if and when it outlasts its shelf."""
+    """Gives the raising and the clearing of each incident.
+
+    A shelved alarm is raised if and when it outlasts its shelf.
+    """
 
     def _of_state(self, row: _Row, shelves: ShelfHistory) -> list[Notice]:
         notices = super()._of_state(row, shelves)
-        return notices if notices and not self._is_held(self._alarm(row.id), row.logged, shelves) else []
+        if not notices or self._is_held(alarm := self._alarm(row.id), row.logged, shelves):
+            return []
+        incident = self._incident(alarm, row.id, shelves)
+        if not incident:
+            return notices
+        told = [each for each in incident if self._was_told(each, shelves)]
+        is_told = alarm.key in (each.key for each in told)
+        actions = {notice.change.action: notice for notice in notices}
+        notices = [actions["raised"]] if is_told and "raised" in actions else []
+        if "cleared" not in actions:
+            return notices
+        if alarm.verdict == "withdrawn" and is_told:
+            notices.append(actions["cleared"])
+        if all(each.cleared is not None for each in incident):
+            # One that comes and goes after the rest has cleared ends nothing but itself.
+            was_over = "raised" in actions
+            ended = (e for e in told if e.verdict != "withdrawn" and (not was_over or e.key == alarm.key))
+            notices += [
+                replace(self._notice("cleared", row.logged, each, shelves), incident=tuple(incident))
+                for each in ended
+            ]
+        return notices
+
+    def _incident(self, alarm: Alarm, row: int, shelves: ShelfHistory) -> list[Alarm]:
+        """Its alarms as they stood at that row of the log. None for an alarm that is about no surge."""
+        if alarm.rule not in SURGE_RULES:
+            return []
+        rows = self._folder.query(
+            _NEARBY.format(self._wanted), (alarm.time - NEARBY, alarm.time + NEARBY, row)
+        )
+        nearby = ((when, Logged(alarm_from_row(state), first, ended)) for when, first, ended, *state in rows)
+        heard = [
+            each
+            for when, each in nearby
+            if each.alarm.key == alarm.key or shelves.free_from(each.alarm, when) == when
+        ]
+        return incident_of(alarm, heard)
+
+    def _was_told(self, alarm: Alarm, shelves: ShelfHistory) -> bool:
+        raised = self._first(alarm, self._wanted)
+        if raised is None:
+            return False
+        was_shelved = shelves.free_from(alarm, raised.logged) > raised.logged
+        return was_shelved or is_news(self._alarm(raised.id), self._incident(alarm, raised.id, shelves))
 
     def _of_action(self, change: Change, shelves: ShelfHistory) -> list[Notice]:
         if change.action == "acknowledged":
@@ -163,7 +219,9 @@ class CallOutFeed(Feed):
         return [
             self._notice("raised", end, alarm, shelves)
             for alarm in (self._alarm(row) for (row,) in rows)
-            if self._is_held(alarm, end - 1, shelves) and not self._is_held(alarm, end, shelves)
+            if alarm.verdict != "pending"
+            and self._is_held(alarm, end - 1, shelves)
+            and not self._is_held(alarm, end, shelves)
         ]
 
     def _is_held(self, alarm: Alarm, when: int, shelves: ShelfHistory) -> bool:

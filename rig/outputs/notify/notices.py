@@ -21,6 +21,7 @@ class Notice:
     change: Change
     alarm: Alarm | None = None  # as it stood then; None for a change to a shelf
     shelved: bool = False
+    incident: tuple[Alarm, ...] = ()  # all its alarms, once it is over
 
 
 def alarm_message(site: str, notice: Notice) -> bytes:
@@ -41,6 +42,7 @@ def alarm_message(site: str, notice: Notice) -> bytes:
         note=change.note,
         until=None if change.until is None else change.until / SECOND,
         alarm=about,
+        incident=unknown_as_null([alarm_json(each) for each in notice.incident]),
     )
 
 
@@ -53,7 +55,12 @@ def _text(site: str, notice: Notice) -> str:
     change = notice.change
     author = "" if change.by == MONITOR else f" by {change.by}"
     if notice.alarm:
-        text = f"{site}: alarm {change.action}{author}. {alarm_line(notice.alarm)}"
+        is_withdrawn = change.action == "cleared" and notice.alarm.verdict == "withdrawn"
+        text = f"{site}: alarm {'withdrawn' if is_withdrawn else change.action}{author}. {alarm_line(notice.alarm)}"
+        if others := [
+            f"{each.sensor} {each.rule}" for each in notice.incident if each.key != notice.alarm.key
+        ]:
+            text += f". The same incident raised: {', '.join(others)}"
     elif change.action == "expired":
         text = f"{site}: the shelf on {target_text(change.sensor, change.rule)} has ended"
     else:
