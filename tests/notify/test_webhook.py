@@ -4,7 +4,7 @@ from rig.errors import InputError
 from rig.outputs.notify import notifier, notify, webhook
 from rig.outputs.notify.feed import REFUSED
 from rig.outputs.retry import retry_after
-from rig.site.receivers import START, Webhook
+from rig.site.receivers import Webhook
 from tests.support.receivers import START, alarm, store, told, web_server
 from tests.support.waiting import eventually, free_port
 
