@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 
 from benchmarks.scoreboard import SHARED, Scoreboard
-from rig.monitor.findings.twin import WaveSpeed
+from rig.monitor.findings.twin import Learnt
 from rig.monitor.monitor import Monitor
 from rig.monitor.results import Alarm
 from tests.support.monitoring import site_from
@@ -73,8 +73,8 @@ def run_a_day(text, hours):
     for result in (result for block in plant.play(hours * 3600, 300.0) for result in twin.take(block)):
         if isinstance(result, Alarm) and result.rule == "mismatch":
             mismatches.add(result.key)
-        elif isinstance(result, WaveSpeed):
-            worst = max(worst, 100 * abs(result.factor / DAY_SPEED - 1))
+        elif isinstance(result, Learnt):
+            worst = max(worst, 100 * abs(result.speed_factor / DAY_SPEED - 1))
     return len(mismatches), worst
 
 

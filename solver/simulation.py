@@ -24,6 +24,7 @@ from solver.steady import solve_steady
 
 MOST_STEPS_A_CALL = 8192  # bounds the memory for schedules
 MOST_UPDATES_A_CALL = 200_000_000  # and the wait for Ctrl-C
+SLACK_FADE, NOISE_SMOOTHING = 0.4, 0.003  # wave periods
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,6 +164,19 @@ class Simulation:
         if len(firmness) != len(self._state.trackers) or not all(0 < each < math.inf for each in firmness):
             raise ValueError("firmness needs a finite value above zero for each track")
         self._state.trackers["firmness"] = firmness
+
+    def set_slack(self, slack: ArrayLike, noise: ArrayLike, period: float) -> None:
+        """Lets each firm track absorb errors up to its `slack`, and ignore its `noise`. Both are in its unit.
+
+        `period` is the line's wave period, s.
+        """
+        trackers = self._state.trackers
+        # With no pipe of its own, a node has no arriving wave to absorb.
+        piped = (trackers["node"] < 0) | (trackers["own_admittance"] > trackers["admittance"] / 2)
+        trackers["slack"] = np.asarray(slack) * trackers["per_unit"] * piped
+        trackers["noise"] = np.asarray(noise) * trackers["per_unit"]
+        trackers["fade"] = math.exp(-self.time_step / (SLACK_FADE * period))
+        trackers["smoothing"] = -math.expm1(-self.time_step / (NOISE_SMOOTHING * period))
 
     def snapshot(self) -> Snapshot:
         return Snapshot(tuple(getattr(self._state, name).copy() for name in MUTABLE), self.read())

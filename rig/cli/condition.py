@@ -13,23 +13,27 @@ def condition(
     data: Annotated[Path, typer.Argument(metavar="DATA", help="A data folder, as `run` writes it.")],
     as_json: JsonOption = False,
 ) -> None:
-    """Show pressure cycles, fatigue damage, surges a day and trends."""
+    """Show pressure cycles, fatigue damage, surges a day, trends and what the twin has learnt."""
     from rig.cli.fatigue_text import fatigue_lines
+    from rig.cli.learnt_text import learnt_json, learnt_lines
     from rig.cli.trends_text import trend_lines, trends_json, unchecked_json, unchecked_lines
     from rig.monitor.fatigue.report import fatigue_report
     from rig.monitor.findings.trends import KIND
+    from rig.monitor.findings.twin import LEARNT
 
     folder = open_data_folder(data)
     memory = folder.memory()
     report, unchecked = fatigue_report(memory), unchecked_json(memory, dated=True)
     trends = trends_json(folder.records(KIND), dated=True)
+    learnt = learnt_json(folder.records(LEARNT), dated=True)
     if as_json:
-        print_json({**report, "trends": trends, "unchecked": unchecked})
+        print_json({**report, "trends": trends, "unchecked": unchecked, "learnt": learnt})
     else:
         lines = [
             *fatigue_lines(report, histograms=True),
             "",
             *trend_lines(trends),
             *unchecked_lines(unchecked),
+            *learnt_lines(learnt),
         ]
         print("\n".join(lines))

@@ -6,10 +6,12 @@ from typing import Any
 from firmware_interface.samples import SECOND
 from rig.cli.event_text import event_lines
 from rig.cli.fatigue_text import fatigue_lines
+from rig.cli.learnt_text import learnt_json, learnt_lines
 from rig.cli.summaries import alarm_lines, alarms_json
 from rig.cli.trends_text import trend_lines, trends_json, unchecked_json, unchecked_lines
 from rig.monitor.fatigue.report import fatigue_report
 from rig.monitor.findings.trends import KIND
+from rig.monitor.findings.twin import LEARNT
 from rig.offline.replay_result import Extremes, Replay
 from rig.offline.trust_tally import TrustTally
 from rig.outputs.alarm_text import time_text, value_text
@@ -27,6 +29,7 @@ def replay_json(site: Site, result: Replay) -> dict[str, Any]:
             **fatigue_report(result.memory, dated=result.dated),
             "trends": _trends(result),
             "unchecked": unchecked_json(result.memory, dated=result.dated),
+            "learnt": learnt_json(result.records(LEARNT), dated=result.dated),
         },
         "forces": _forces_json(result),
         "twin": _trust_json(result.trust),
@@ -72,6 +75,7 @@ def replay_lines(site: Site, result: Replay) -> list[str]:
         *_force_lines(result),
         *_condition_lines(result),
         *_trend_lines(result),
+        *learnt_lines(learnt_json(result.records(LEARNT), dated=result.dated)),
     ]
 
 

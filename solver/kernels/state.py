@@ -39,7 +39,9 @@ PIPE = _record(
 )
 CLUSTER = _record("", "first_device end_device first_node end_node")
 TRACKER = _record(
-    "per_unit datum admittance own_admittance firmness target pull lift flow", "node point active"
+    "per_unit datum admittance own_admittance firmness target pull lift flow "
+    "noise smoothing smooth slack fade give excess",
+    "node point active was_active",
 )
 TERM = _record("weight", "probe kind index")
 

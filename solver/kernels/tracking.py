@@ -2,6 +2,10 @@
 
 Each tracker is a virtual flow in proportion to the error. Matched to the pipes' admittance, it absorbs a
 wave of error instead of reflecting it, and moves the head half way to the measurement.
+
+A firm tracker is right about any wave that the line makes, but reflects the model's own errors, and passes on
+the sensor's noise. So it may be given slack. Within the slack it acts as a matched one, and each wave of error
+loses that much at every return. It never strays further than the slack and the noise from the measurement.
 """
 
 import math
@@ -13,13 +17,27 @@ from solver.kernels.state import FLOOR
 
 @kernel
 def aim(tracker: Record, measured: float) -> None:
-    tracker["active"] = not math.isnan(measured)
+    tracker["was_active"], tracker["active"] = tracker["active"], not math.isnan(measured)
     tracker["target"] = measured * tracker["per_unit"] + tracker["datum"] if tracker["active"] else 0.0
+
+
+@kernel
+def give_way(tracker: Record, free_head: float) -> None:
+    """Moves the target within the slack. `free_head` is what the arriving waves alone would make."""
+    target, noise, slack = tracker["target"], tracker["noise"], tracker["slack"]
+    if not tracker["was_active"]:
+        tracker["smooth"], tracker["give"], tracker["excess"] = target, 0.0, target - free_head
+    smooth = tracker["smooth"] + tracker["smoothing"] * (target - tracker["smooth"])
+    tracker["smooth"] = smooth = min(max(smooth, target - noise), target + noise)
+    give = tracker["fade"] * tracker["give"] + (smooth - free_head - tracker["excess"]) / 2
+    tracker["give"], tracker["excess"] = min(max(give, -slack), slack), smooth - free_head
+    tracker["target"] = smooth - tracker["give"]
 
 
 @kernel
 def pull_node(tracker: Record, node: Record) -> None:
     """Before the node is solved: one more admittance there, to the measured head."""
+    give_way(tracker, node["supply"] / tracker["own_admittance"])
     pull = tracker["admittance"] * tracker["firmness"] * tracker["active"]
     if pull != tracker["pull"]:
         impedance = 1 / (tracker["own_admittance"] + pull)
@@ -34,7 +52,9 @@ def pull_node(tracker: Record, node: Record) -> None:
 def pull_point(tracker: Record, plus: Floats, minus: Floats, points: Floats) -> None:
     """Before the sweep: lifts the point's head. As at a cavity, the leaving waves get the lift twice."""
     point = tracker["point"]
-    error = max(tracker["target"], points[FLOOR, point]) - head_at(plus, minus, points, point)
+    head = head_at(plus, minus, points, point)
+    give_way(tracker, head)
+    error = max(tracker["target"], points[FLOOR, point]) - head
     tracker["lift"] = tracker["active"] * error * tracker["firmness"] / (1 + tracker["firmness"])
     tracker["flow"] = tracker["lift"] * tracker["admittance"]
     lift_waves(tracker, plus, minus)

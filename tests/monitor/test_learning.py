@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from firmware_interface.samples import SECOND
-from rig.monitor.findings.twin import WaveSpeed
+from rig.monitor.findings.twin import Learnt
 from rig.monitor.monitor import Monitor
 from rig.monitor.results import Prediction
 from rig.monitor.stage import Setup
@@ -87,4 +87,4 @@ def test_a_twin_that_judges_the_site_file_keeps_its_speed():
     plant = Plant(site, 1, START)
     twin = make_twin(Setup(site, plant.intervals, Timing(site, plant.intervals), True, {}, learns=False))
     results = [result for block in plant.play(12.0) for result in twin.take(block)]
-    assert results and not any(isinstance(each, WaveSpeed) for each in results)
+    assert results and not any(isinstance(each, Learnt) for each in results)

@@ -7,7 +7,7 @@ import numpy as np
 
 from firmware_interface.samples import SECOND
 from rig.monitor.monitor import Monitor
-from rig.monitor.results import Alarm, Trust, WaveSpeed
+from rig.monitor.results import Alarm, Learnt, Trust
 from rig.site.load import parse_site
 from tests.support.monitoring import block_of, gather, site_from
 from tests.support.plants import Plant, pump_station, valve_line
@@ -42,7 +42,7 @@ def run_twin(site, intervals, blocks, dated=True):
         predictions=gather(results),
         alarms=sorted(alarms.values(), key=lambda alarm: alarm.key),
         trust=[(each.time / SECOND, each.reasons) for each in results if isinstance(each, Trust)],
-        speeds=[(each.time / SECOND, each.factor) for each in results if isinstance(each, WaveSpeed)],
+        speeds=[(each.time / SECOND, each.speed_factor) for each in results if isinstance(each, Learnt)],
         profiles=twin.profiles,
     )
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from rig.monitor.diagnosis.echo import PATH_ERROR, outer_echo
 from rig.monitor.diagnosis.fronts import Front, is_cushioned
-from rig.monitor.diagnosis.routes import Routes
+from rig.monitor.diagnosis.routes import WAVE_SPEED_ERROR, Routes
 from rig.monitor.findings.events import Origin
 from rig.monitor.series import Values
 from solver import Network, Probe
@@ -140,8 +140,12 @@ class Locator:
         """Chi squared for each column of `travel`, which is (sensors, places)."""
         reached = np.isfinite(travel).all(axis=0)
         travel = np.where(reached, travel, 0.0)
+        # A doubt beyond the usual is that of some pipes only, so other ways do not share it.
+        own = np.maximum(np.where(reached, doubts, 0.0) - WAVE_SPEED_ERROR * travel, 0.0) * (
+            len(self._network.pipes) > 1
+        )
         travel -= travel.min(axis=0)
-        weights = 1 / (errors[:, None] ** 2 + (PATH_ERROR * travel) ** 2)
+        weights = 1 / (errors[:, None] ** 2 + (PATH_ERROR * travel) ** 2 + own**2)
         late = self._arrivals[:, None] - travel
         late, doubts = (part - np.average(part, axis=0, weights=weights) for part in (late, doubts))
         by_speed = (weights * late * doubts).sum(axis=0) ** 2

@@ -10,7 +10,9 @@ import numpy as np
 from rig.monitor.series import Values
 from solver import Network, Pipe, Probe
 
-WAVE_SPEED_ERROR = 0.02  # one standard deviation, for a pipe that states none
+# One standard deviation, for a pipe that states none. Plastic changes with its age, warmth and bedding.
+WAVE_SPEED_ERROR, PLASTIC_SPEED_ERROR = 0.02, 0.08
+FASTEST_PLASTIC = 600.0  # m/s
 
 
 class Routes:
@@ -28,7 +30,9 @@ class Routes:
         uncertainties: Mapping[str, float] | None = None,
     ) -> None:
         self._network, self._target, self._reservoirs = network, target, set(network.reservoirs())
-        self._shares = defaultdict(lambda: WAVE_SPEED_ERROR, uncertainties or {})
+        plastic = (name for name, pipe in network.pipes.items() if pipe.wave_speed < FASTEST_PLASTIC)
+        shares = {**dict.fromkeys(plastic, PLASTIC_SPEED_ERROR), **(uncertainties or {})}
+        self._shares = defaultdict(lambda: WAVE_SPEED_ERROR, shares)
         neighbours = defaultdict(list)
         for _, name, link in network.links():
             if name != without:

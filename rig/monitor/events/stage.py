@@ -12,6 +12,7 @@ from functools import partial
 
 from firmware_interface.samples import SECOND, Block
 from rig.monitor.diagnosis import Circumstances, Diagnosis, diagnose
+from rig.monitor.diagnosis.learnt_site import learnt_site
 from rig.monitor.diagnosis.waits import stop_wait
 from rig.monitor.events.burst_alarm import burst_alarm, ended
 from rig.monitor.events.detector import Detection, Detector
@@ -23,6 +24,7 @@ from rig.monitor.events.moves import MoveFinder
 from rig.monitor.events.pages import SharedTimes
 from rig.monitor.events.spans import SHORTEST_MEMORY, Spans
 from rig.monitor.findings.events import Capture, Event, EventStart, Move, Sighting
+from rig.monitor.findings.twin import Learnt
 from rig.monitor.results import Prediction, Result
 from rig.monitor.series import FOR_EVER, NEVER
 from rig.monitor.signals.noise import metre_of
@@ -31,7 +33,8 @@ from rig.monitor.timing import Timing
 from rig.site.model import Sensor, Site
 
 SLOWEST_INTERVAL = 2.0  # s; a slower sensor cannot follow a surge
-RECENT_MOVES = 64
+RECENT_MOVES = RECENT_LESSONS = 64
+TWIN_LAG = 10 * SECOND  # a lesson is used only after this, since the twin may be behind the samples
 
 
 def events_stage(setup: Setup) -> "Events | None":
@@ -68,6 +71,7 @@ class Events:
         self._stop_wait = min(max(contacts, default=0), spans.longest)
         self._drafts: deque[Draft] = deque()
         self._moves: deque[Move] = deque(maxlen=RECENT_MOVES)
+        self._learnt: deque[tuple[int, Site]] = deque(maxlen=RECENT_LESSONS)
         self._results: list[Result] = []
         self._began = FOR_EVER  # the first sample
         self._now = NEVER  # of the last item on the agenda
@@ -79,6 +83,8 @@ class Events:
         return any(history.metre and history.watchers for history in self._histories.values())
 
     def take(self, item: Block | Result) -> list[Result]:
+        if isinstance(item, Learnt):
+            self._learnt.append((item.time, learnt_site(self._site, item)))
         if isinstance(item, Prediction):
             if item.sensor in self._histories:
                 self._histories[item.sensor].add_prediction(item.times, item.predicted)
@@ -243,6 +249,10 @@ class Events:
         draft.sighting = sighting
         self._raise(draft, self._capture(draft, self._now), sighting.diagnosis)
 
+    def _site_for(self, draft: Draft) -> Site:
+        known = (site for time, site in reversed(self._learnt) if time < draft.earliest - TWIN_LAG)
+        return next(known, self._site)
+
     def _circumstances(self, draft: Draft, *, may_be_stopping: bool) -> Circumstances:
         since, until = draft.earliest - self._spans.look, min(draft.end, self._now)
         others = (m for m in self._moves if m not in draft.moves and m.noticed <= until + self._spans.look)
@@ -273,7 +283,9 @@ class Events:
             found = found or draft.early  # the next event cut it short
         if found is None:
             unfinished = first + self._stop_wait > self._end_of_run
-            found = diagnose(self._site, capture, self._circumstances(draft, may_be_stopping=unfinished))
+            found = diagnose(
+                self._site_for(draft), capture, self._circumstances(draft, may_be_stopping=unfinished)
+            )
         self._raise(draft, capture, found)
         self._drafts.popleft()
         self._forget_before(draft.end)  # a long event would otherwise be held twice

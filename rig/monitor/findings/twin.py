@@ -3,10 +3,18 @@
 The virtual flow at a tracked sensor is its `Prediction.injected`.
 """
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 
+import solver
 from rig.monitor.records import Record
 from rig.monitor.series import Times, Values
+
+LEARNT = "learnt"  # the kind of its records
+MEMORY = "twin/learnt"
+WAVE_SPEED, FRICTION, DAMPING, FREE_GAS = "wave_speed", "friction", "damping", "free_gas"
+VESSEL_GAS, PUMP_HEAD, OFFSET, CLOCK = "gas_volume", "pump_head", "offset", "clock_error"
+# Those with no unit are factors on the stated value, or shares.
+UNITS = {WAVE_SPEED: "m/s", VESSEL_GAS: "m3", OFFSET: "m", CLOCK: "s"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,14 +29,33 @@ class Trust:
 
 
 @dataclass(frozen=True, slots=True)
-class WaveSpeed:
-    """From `time` on the twin runs with the site's wave speeds times `factor`."""
+class LearntValue:
+    quantity: str
+    subject: str  # a pipe, pump, vessel or sensor; empty for the whole line
+    stated: float
+    value: float
+    low: float  # of an interval of about 95 %
+    high: float
+
+
+@dataclass(frozen=True, slots=True)
+class Learnt:
+    """From `time` on the twin runs with these numbers, which make this network."""
 
     time: int
-    factor: float
+    values: tuple[LearntValue, ...]
+    misfit: float  # RMS in the latest surge, as a share of its swing
+    network: solver.Network = field(compare=False, repr=False)
+    settings: solver.Settings = field(compare=False, repr=False)
+
+    @property
+    def speed_factor(self) -> float:
+        """On the longest pipe's stated wave speed."""
+        return self.values[0].value / self.values[0].stated
 
     def as_record(self) -> Record:
-        return Record("wave-speed", self.time, str(self.time), {"factor": self.factor})
+        data = {"values": [asdict(value) for value in self.values], "misfit": self.misfit}
+        return Record(LEARNT, self.time, str(self.time), data)
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from rig.monitor.diagnosis import kinds
+from rig.monitor.diagnosis.routes import FASTEST_PLASTIC
 from rig.monitor.findings.events import UNKNOWN, Capture
 from rig.monitor.findings.trends import WAVE_SPEED, Estimate, Untold
 from rig.monitor.trends.closing import closing_time
@@ -87,7 +88,11 @@ class Estimator:
         speed = sum(pipe.length for pipe in pipes) / sum(pipe.travel_time for pipe in pipes)
         # A speed worked out from the wall is too rough to hold the line to, and so is any in plastic.
         given = all(self._site.wave_speed_bases.get(name) == "given" for name in names)
-        stated = speed if given and not any(pipe.creep for pipe in pipes) else None
+        stated = (
+            speed
+            if given and not any(pipe.creep or pipe.wave_speed < FASTEST_PLASTIC for pipe in pipes)
+            else None
+        )
         value = speed * passage.ratio
         return Estimate(WAVE_SPEED, "+".join(names), value, value * passage.error, passage.method, stated)
 

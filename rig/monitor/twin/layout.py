@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import solver
+from rig.monitor.diagnosis.consumers import has_consumers
 from rig.monitor.series import Values
 from rig.monitor.timing import total_rate
 from rig.site.model import Sensor, Site
@@ -21,6 +22,7 @@ IMPOSED = 1000.0  # beside equipment of which it knows nothing
 SAMPLES_A_PERIOD = 20  # the fewest that show a surge's shape
 BESIDE_A_PUMP, BESIDE_A_VALVE = 0.5, 0.15  # of the pipes' length, between it and the tracked sensors
 FRICTION_ERROR, PRESSURE_ERROR, LEAST_HEAD_ERROR, FLOW_ERROR = 0.5, 0.03, 1.0, 0.25
+DEMAND_ERROR = 0.4
 POINTS_A_PIPE, MOST_POINTS = 7, 64
 
 
@@ -183,5 +185,8 @@ def _expected_errors(network: solver.Network) -> tuple[float, float]:
     friction = min(friction, max(heads.values()) - min(heads.values()))
     pressure = max(heads[name] - node.elevation for name, node in network.nodes.items())
     flow = max(abs(steady.flows[name]) for name in network.pipes)
-    head_error = max(FRICTION_ERROR * friction + PRESSURE_ERROR * pressure, LEAST_HEAD_ERROR)
-    return head_error, FLOW_ERROR * flow or math.inf
+    # Consumers come and go unseen, and friction goes as the square of what they draw.
+    flow_error = FLOW_ERROR + DEMAND_ERROR * has_consumers(network)
+    friction_error = FRICTION_ERROR + ((1 + DEMAND_ERROR) ** 2 - 1) * has_consumers(network)
+    head_error = max(friction_error * friction + PRESSURE_ERROR * pressure, LEAST_HEAD_ERROR)
+    return head_error, flow_error * flow or math.inf

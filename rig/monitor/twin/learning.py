@@ -1,122 +1,229 @@
-"""Learns the line's wave speed from surges that start in a calm.
+"""Chooses the surges that the estimator is given, and hands what it learns to the twin.
 
-Once a surge's echoes are in, it fits the speed. If that has moved, a new run goes through the surge again at
-the new speed, and takes over from the old one.
+Once a surge's echoes are in, it is fitted together with the last few. A new run then goes through the surge again
+with the new numbers, and takes over from the old one.
 """
 
-import math
-from dataclasses import dataclass
+from collections import deque
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 import solver
 from firmware_interface.samples import SECOND
+from rig.monitor.diagnosis.waits import LONGEST_RAMP
+from rig.monitor.findings.twin import MEMORY, Learnt
 from rig.monitor.series import NEVER, Values
-from rig.monitor.twin.drives import has_jumped
+from rig.monitor.stage import Setup
+from rig.monitor.twin.estimator.fit import Estimate, Fit
+from rig.monitor.twin.estimator.trial import Surge, Trials
+from rig.monitor.twin.estimator.unknowns import Unknowns
 from rig.monitor.twin.inputs import Stretch
-from rig.monitor.twin.layout import Layout
+from rig.monitor.twin.layout import SAMPLES_A_PERIOD, Layout
 from rig.monitor.twin.model import Model
 from rig.monitor.twin.run import Run
-from rig.monitor.twin.speed_fit import Estimate, SpeedFit
-from rig.monitor.twin.surge_memory import SurgeMemory
+from rig.monitor.twin.surge_memory import SurgeMemory, Withheld
 
 # In wave periods:
-FIRST_FIT, LAST_FIT = 0.75, 2.25  # after a front
-BETWEEN_FITS = 0.5
-LONGEST_SURGE = 8  # in which a steeper front may still come, as when a check valve ends a slow stop
+FIRST_FIT, LAST_FIT = 0.75, 2.25  # after a move
+LONGEST_SURGE = 6  # and a ramp; until then a steeper front or a contact may still come
 
-LEAST_CHANGE = 0.002  # of the speed
+SURGES = 3  # that are fitted together
+WORST_MISFIT = 0.1  # of the swing; a surge that fits worse had some other cause
+AS_BEFORE = 1.5  # a surge that fits within so many times the usual misfit has nothing new to tell
+CHANGED = 3.0  # times that, and times what it reaches alone
 FIRST_REST, LONGEST_REST = 10 * SECOND, 600 * SECOND  # between surges that are asked; fits cost time
-LONGEST_WAIT, MOST_WAITS = 10.0, 3  # s, for an echo
+LONGEST_WAIT, MOST_WAITS = 20.0, 3  # s, for an echo
 MOST_WAITING = 250_000  # samples, whose predictions then come all at once
 LONGEST_PERIOD = 2**16  # steps, which bounds what is kept
+MOST_UPDATES, MOST_LINKS = 5_000_000, 100  # of grid points in one trial; each also solves a steady state
+MOST_WITHHELD = 3
 
 
 @dataclass(frozen=True, slots=True)
-class Successor:
-    run: Run
-    outputs: Values  # of its last steps, up to the present
+class Lesson:
+    learnt: Learnt
+    run: Run | None  # that takes over, if one could be made
+    outputs: Values | None  # of its last steps, up to the present
 
 
 @dataclass(slots=True)
-class _Surge:
+class _Ongoing:
     onset: int  # among the kept steps
-    fitted_until: int = 0
-    has_told: bool = False
+    has_had_first_fit: bool = False
 
 
 class Learner:
     """Hears each step's inputs, and looks at the end of each window. `model` is the best that is known."""
 
-    def __init__(self, model: Model, layout: Layout, time_step: float, settle: int, *, learns: bool) -> None:
-        self.model = self._site_model = model
-        self.awaits_echo = False  # of a sharp front, while the speed is unproven
-        self._layout, self._settle = layout, settle
-        self._memory = SurgeMemory(layout, time_step)
-        can_hear = len(layout.slow) < len(layout.tracked) and self._memory.period <= LONGEST_PERIOD
-        fit = SpeedFit(model, layout) if learns and can_hear else None
-        self._fit = fit if fit and fit.can_afford(LAST_FIT * layout.period) else None
+    def __init__(self, setup: Setup, model: Model, layout: Layout) -> None:
+        assert model.settings.time_step
+        self.model, self._time_step = model, model.settings.time_step
+        self.awaits_echo = False  # of a sharp front, while nothing has been learnt
+        self.recalled: Learnt | None = None
+        self._layout, self._settle = layout, setup.timing.settle
+        fast = (
+            sensor
+            for sensor in setup.site.sensors.values()
+            if sensor.role == "compare" and sensor.probe and sensor.probe.quantity in ("pressure", "head")
+            if 0 < setup.intervals.get(sensor.name, 0) <= layout.period / SAMPLES_A_PERIOD
+            if not layout.is_blind(sensor)
+        )
+        withheld = list(fast)[:MOST_WITHHELD]
+        self._unknowns = Unknowns(setup.site, layout.tracked, withheld)
+        self._trials = Trials(model, layout, self._unknowns, withheld)
+        self._learns = setup.learns and self._can_learn()
+        intervals = [setup.intervals[sensor.name] for sensor in withheld]
+        pairs = zip(withheld, intervals, strict=True) if self._learns else ()
+        self.withheld = [
+            Withheld(sensor, setup.timing, interval, layout.period) for sensor, interval in pairs
+        ]
+        self._memory = SurgeMemory(layout, self._time_step, self.withheld)
         wait = FIRST_FIT * layout.period
         self._waits_left = MOST_WAITS if wait <= LONGEST_WAIT and wait * layout.rate <= MOST_WAITING else 0
-        self._doubt = math.inf  # of the present speed
-        self._surge: _Surge | None = None
+        self._surges: deque[Surge] = deque(maxlen=SURGES)
+        self._estimate: Estimate | None = None
+        self._ongoing: _Ongoing | None = None
         self._rests_until, self._rest = NEVER, FIRST_REST
+        kept = setup.memory.get(MEMORY)
+        if self._learns and kept and self._unknowns.recall(kept["values"]):
+            errors = np.sqrt(np.diag(self._unknowns.covariance)) / 4
+            self.recalled = self._adopt(NEVER, Estimate(self._unknowns.prior, errors, kept["misfit"]))
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether it can look. In a surge it needs the withheld sensors too, up to the present."""
+        steps = self._memory.heard.steps
+        return not (self._is_due() and any(each.known_until < steps[-1] for each in self.withheld))
 
     def forget(self) -> None:
         self._memory.forget()
-        self._surge, self.awaits_echo = None, False
+        self._ongoing, self.awaits_echo = None, False
 
     def hear(self, stretch: Stretch, part: slice) -> None:
-        if self._fit:
+        if self._learns:
             self._memory.hear(stretch, part)
 
-    def look(self, run: Run) -> Successor | None:
-        if self._fit is None or not self._memory.is_sound:
+    def look(self, run: Run) -> Lesson | None:
+        memory = self._memory
+        if not self._learns or not memory.is_sound:
             self.forget()
             return None
-        heard = self._memory.heard
-        may_begin = self._surge is None and heard.steps[-1] > self._rests_until
-        if may_begin and (onset := self._memory.find_onset()) is not None:
-            self._surge = _Surge(onset)
-        estimate = self._follow(self._surge, self._fit, heard) if self._surge else None
-        if self._surge is None:
-            self._memory.slide(run.window)
+        heard = memory.heard
+        estimate = self._follow(self._ongoing) if self._ongoing else None
+        may_begin = self._ongoing is None and heard.steps[-1] > self._rests_until
+        if may_begin and (onset := memory.find_onset()) is not None:
+            self._ongoing = _Ongoing(onset)
+        self._note_waiting()
+        if self._ongoing is None:
+            memory.slide(run.window)
         if estimate is None:
             return None
-        self._waits_left, change = 0, abs(estimate.factor / self.model.speed_factor - 1)
-        if estimate.doubt > max(self._doubt, change / 2):  # a faint surge does not overrule a clear one
-            return None
-        self._doubt = estimate.doubt
-        return self._succeed(run, heard, estimate.factor) if change > LEAST_CHANGE else None
+        learnt = self._adopt(int(heard.steps[-1]), estimate)
+        return Lesson(learnt, *self._succeed(run, heard))
 
-    def _follow(self, surge: _Surge, fit: SpeedFit, heard: Stretch) -> Estimate | None:
-        """Makes a fit where one is due."""
-        period, now, front = self._memory.period, len(heard.steps) - 1, self._memory.find_front()
-        first, last = (max(front.step, surge.onset) + round(each * period) for each in (FIRST_FIT, LAST_FIT))
-        is_over = now > surge.onset + LONGEST_SURGE * period
-        # A burst is sharp too. It teaches nothing, and its alarm should not wait.
-        has_cause = bool(self._layout.unknown or has_jumped(heard.inputs, heard.inputs[:, 0]).any())
-        may_wait, awaited = self._waits_left > 0 and has_cause and not is_over, self.awaits_echo
-        self.awaits_echo = may_wait and front.is_sharp and now < first
+    def _can_learn(self) -> bool:
+        layout = self._layout
+        can_hear = bool(layout.tracked) and not layout.slow
+        links = len(layout.network.pipes) + len(layout.network.devices)
+        updates = self._trials.updates_a_second * LAST_FIT * layout.period
+        return (
+            can_hear
+            and layout.period <= LONGEST_PERIOD * self._time_step
+            and links <= MOST_LINKS
+            and updates <= MOST_UPDATES
+        )
+
+    def _schedule(self, ongoing: _Ongoing) -> tuple[int, int, int]:
+        """The kept steps at which the move was over, and at which the first and the last fit are due."""
+        memory = self._memory
+        moved = memory.moved_until(max(memory.find_front().step, ongoing.onset))
+        return moved, *(moved + round(each * memory.period) for each in (FIRST_FIT, LAST_FIT))  # type: ignore[return-value]
+
+    def _has_cause(self) -> bool:
+        """A burst is no lesson: the wave that it sends to the far end comes back like an early echo."""
+        return bool(self._layout.unknown) or self._memory.has_moved
+
+    def _is_due(self) -> bool:
+        if self._ongoing is None or not self._has_cause():
+            return False
+        _, first, last = self._schedule(self._ongoing)
+        is_hurried = self._estimate is None and not self._ongoing.has_had_first_fit
+        return len(self._memory.heard.steps) > (first if is_hurried else last)
+
+    def _note_waiting(self) -> None:
+        awaited, ongoing = self.awaits_echo, self._ongoing
+        may_wait = (
+            bool(ongoing and not ongoing.has_had_first_fit)
+            and self._estimate is None
+            and self._waits_left > 0
+        )
+        self.awaits_echo = may_wait and self._has_cause() and self._memory.find_front().is_sharp
         self._waits_left -= awaited and not self.awaits_echo
-        is_proven = self._doubt < math.inf and not surge.has_told  # by an earlier surge, so there is no hurry
-        estimate, due = None, last if now >= last or is_proven else first
-        if now >= due > surge.fitted_until + BETWEEN_FITS * period:
-            surge.fitted_until = min(now, last)
-            estimate = fit.estimate(heard, *heard.steps[[surge.onset, surge.fitted_until]].tolist())
-            surge.has_told |= estimate is not None
-        if is_over or (now >= last and surge.has_told):
-            self._rest = LONGEST_REST if surge.has_told else min(2 * self._rest, LONGEST_REST)
-            self._surge, self._rests_until = None, int(heard.steps[-1]) + self._rest
+
+    def _follow(self, ongoing: _Ongoing) -> Estimate | None:
+        """Makes a fit where one is due."""
+        memory, estimate = self._memory, None
+        now, (moved, _, last) = len(memory.heard.steps) - 1, self._schedule(ongoing)
+        is_over = now > ongoing.onset + LONGEST_SURGE * memory.period + LONGEST_RAMP / self._time_step
+        if self._is_due():
+            ongoing.has_had_first_fit, is_over = True, is_over or now >= last
+            estimate = self._fit(ongoing.onset, moved, min(now, last), keep=is_over)
+        if is_over:
+            is_learning = estimate is not None and len(self._surges) < SURGES
+            self._rest = FIRST_REST if is_learning else min(4 * self._rest, LONGEST_REST)
+            self._ongoing, self._rests_until = None, int(memory.heard.steps[-1]) + self._rest
         return estimate
 
-    def _succeed(self, old: Run, heard: Stretch, factor: float) -> Successor | None:
-        model = self._site_model.faster(factor)
-        origin = int(heard.steps[0]) - round(old.simulation.time_step * SECOND)
-        try:
-            run = Run(model, self._layout, origin, heard.inputs[:, 0], self._settle)
-        except (solver.ModelError, solver.SimulationError):
+    def _fit(self, onset: int, moved: int, until: int, *, keep: bool) -> Estimate | None:
+        guess = self._estimate.guess if self._estimate else self._unknowns.prior
+        # Equipment that nothing measures has stopped or started, unless a drive shows another cause.
+        switches = [(1.0, 0.0), (0.0, 1.0)] if self._layout.unknown else []
+        stays = [(1.0, 1.0), (0.0, 0.0)] if self._layout.unknown else [(1.0, 1.0)]
+        rivals = {shares: self._memory.surge(onset, moved, until, shares) for shares in (*switches, *stays)}
+        misfits = {shares: self._misfit(surge, guess) for shares, surge in rivals.items()}
+        shares = min(misfits, key=misfits.__getitem__)
+        surge = rivals[shares]
+        if shares in stays and not self._memory.has_moved:
             return None
+        is_known = misfits[shares] < AS_BEFORE * self._usual_misfit
+        if is_known and len(self._surges) == SURGES:
+            return None
+        scan = not is_known and not (self._estimate and misfits[shares] < WORST_MISFIT / 4)
+        found = Fit(self._unknowns, self._trials, [*self._surges, surge][-SURGES:]).solve(guess, scan=scan)
+        if self._surges and not is_known and (found is None or found.misfit > CHANGED * self._usual_misfit):
+            alone = Fit(self._unknowns, self._trials, [surge]).solve(guess, scan=True)
+            if alone and alone.misfit < min(WORST_MISFIT, found.misfit / CHANGED if found else WORST_MISFIT):
+                found = alone  # the plant has changed, so the older surges no longer tell of it
+                self._surges.clear()
+        if found is None or found.misfit > WORST_MISFIT:
+            return None
+        if keep:
+            self._surges.append(surge)
+        return found
+
+    @property
+    def _usual_misfit(self) -> float:
+        return self._estimate.misfit if self._estimate else 0.0
+
+    def _misfit(self, surge: Surge, guess: Values) -> float:
+        return Fit(self._unknowns, self._trials, [surge]).misfit(guess)
+
+    def _adopt(self, time: int, estimate: Estimate) -> Learnt:
+        self._estimate = estimate
+        network, settings = self._unknowns.network(estimate.guess), self._unknowns.settings(estimate.guess)
+        self.model = replace(
+            self.model, network=network, settings=replace(settings, time_step=self._time_step)
+        )
+        values = self._unknowns.described(estimate.guess, estimate.errors)
+        return Learnt(time, values, estimate.misfit, network, settings)
+
+    def _succeed(self, old: Run, heard: Stretch) -> tuple[Run, Values] | tuple[None, None]:
+        origin = int(heard.steps[0]) - round(self._time_step * SECOND)
+        try:
+            run = Run(self.model, self._layout, origin, heard.inputs[:, 0], self._settle)
+        except (solver.ModelError, solver.SimulationError):
+            return None, None
         outputs, done = [], 0
         while done < len(heard.steps):
             part = slice(done, done := done + run.room)
@@ -124,11 +231,11 @@ class Learner:
                 heard.steps[part], heard.inputs[:, part], heard.measured[:, part], drives_hold=False
             )
             if failure is not None:
-                return None
+                return None, None
             outputs += pieces
         if run.doubts and not old.doubts:
-            return None
-        self.model, run.steps = model, old.steps
+            return None, None
+        run.steps = old.steps
         run.simulation.reset_envelope()
         run.simulation.take_warnings()
-        return Successor(run, np.concatenate(outputs, axis=1))
+        return run, np.concatenate(outputs, axis=1)

@@ -37,16 +37,6 @@ class Model:
     inputs: Sequence[solver.Input]
     tracks: Sequence[solver.Track]
     dated: bool
-    speed_factor: float = 1.0  # already on the network's wave speeds
-
-    def faster(self, factor: float) -> "Model":
-        """With every wave speed times `factor`."""
-        pipes = {
-            name: replace(pipe, wave_speed=factor * pipe.wave_speed)
-            for name, pipe in self.network.pipes.items()
-        }
-        network = replace(self.network, pipes=pipes)
-        return replace(self, network=network, speed_factor=factor * self.speed_factor)
 
     def start(
         self, time: int, initial: Sequence[float] | None, idle: Sequence[str] = ()

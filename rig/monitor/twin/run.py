@@ -3,9 +3,10 @@
 A tracking run that finds its sensors still, and where its steady state has them, is trusted almost at once.
 Otherwise it absorbs the difference for a settling time. Where equipment is of unknown state, a rival with
 that equipment idle runs meanwhile, and the better fit is kept. Only then does tracking become firm, where
-it is to be, and the rivals go on as its shadows.
+it is to be.
 """
 
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,14 +14,16 @@ import numpy as np
 import solver
 from firmware_interface.samples import SECOND, Quality
 from rig.monitor.series import NEVER, Times, Values
+from rig.monitor.signals.noise import roughness
 from rig.monitor.twin.drives import Doubt, has_jumped
 from rig.monitor.twin.layout import FIRM, Layout
 from rig.monitor.twin.model import Model, Ticks, advance
-from rig.monitor.twin.shadows import Shadows
 
 WINDOW = 1.0  # s between looks at the envelope
 MOST_IN_A_WINDOW = 2**14  # steps
 LONGEST_PROOF = 0.5  # s of calm that let a start be trusted, and at most an eighth of a wave period
+SLACK, SWING_PERIODS = 0.007, 2  # of a firm track: a share of the swing over so many wave periods
+NOISES = 3.5  # standard deviations
 
 STARTING = Doubt(Quality.UNTRUSTED, "it is starting, and has not yet found the state of the line")
 
@@ -41,7 +44,7 @@ class Run:
         self._candidates = [_Candidate(each, each.read()[: len(tracked)]) for each in simulations]
         self.steps = Ticks(origin, step)
         self.window = min(max(round(WINDOW / step), 1), MOST_IN_A_WINDOW)
-        self._period = max(round(layout.period / model.speed_factor / step), 1)
+        self._period = max(round(layout.period / step), 1)
         self._proof = max(round(min(LONGEST_PROOF, layout.period / 8) / step), 1)
         self._settled = max(round(settle / SECOND / step), self._proof + self._period + 1)
         self._settle = settle
@@ -60,8 +63,8 @@ class Run:
         self.simulation = simulations[0]
         goes_firm = (self._firmness > self._first_firmness).any()
         self._firm = model.start(origin, initial.tolist() or None) if goes_firm else None
-        self._shadows: Shadows | None = None
-        self._fitting: solver.Simulation | None = None
+        self._window_measured: list[Values] = []
+        self._extremes: deque[Values] = deque(maxlen=max(SWING_PERIODS * self._period // self.window, 2))
 
     @property
     def doubts(self) -> tuple[Doubt, ...]:
@@ -84,13 +87,6 @@ class Run:
         """Gives the outputs in pieces, up to any step that fails."""
         if self._slow.any():
             measured = self._release_slow(steps, inputs, measured)
-        if self._fitting:
-            self.simulation.restore(self._fitting.snapshot())
-            self.simulation.reset_envelope()
-            self.simulation.take_warnings()
-            self._fitting, self._eased_at = None, 0
-        if self._shadows:
-            self._shadows.advance(inputs, measured)
         if len(measured) and not self._is_searching:
             self.simulation.set_firmness(np.maximum(self._firmness, FIRM * drives_hold).tolist())
         if self._taken < self._eased_at:
@@ -99,12 +95,25 @@ class Run:
         pieces, failure = advance(self.simulation, inputs, measured)
         self._taken += len(steps)
         self.inputs, self.measured = inputs[:, -1], measured[:, -1]
+        self._window_measured.append(measured)
         if self.ends_a_window:
             self._anchor = self.inputs
-            self._fitting = self._shadows.best(self.simulation) if self._shadows else None
+            self._set_slack()
         if self._is_searching and failure is None:
             self._search(pieces[0], inputs, measured)
         return pieces, failure
+
+    def _set_slack(self) -> None:
+        """From the noise and the swing that each firmly tracked sensor has lately shown."""
+        measured, self._window_measured = np.concatenate(self._window_measured, axis=1), []
+        if self._firm is None or np.isnan(measured).any():
+            return
+        self._extremes.append(np.array([measured.min(axis=1), measured.max(axis=1)]))
+        swing = np.ptp(np.concatenate(self._extremes), axis=0)
+        noise = NOISES * np.array([roughness(row) for row in measured])
+        is_firm = self._firmness > self._first_firmness
+        period = self._period * self._firm.time_step
+        self._firm.set_slack(SLACK * swing * is_firm, noise * is_firm, period)
 
     def _release_slow(self, steps: Times, inputs: Values, measured: Values) -> Values:
         """A sensor too slow to show a surge would flatten the model's, so it is followed only in calm."""
@@ -132,11 +141,8 @@ class Run:
         if self._taken in (self._trusted_from, self._settled):
             self.simulation, self._is_searching = self._firm or best.simulation, False
             if self._firm:
-                self._firm.restore(best.simulation.snapshot())
-                soft = [candidate.simulation for candidate in self._candidates]
-                self._shadows = Shadows(
-                    soft, self._tolerances[:, 0], self._period, has_drives=bool(len(inputs))
-                )
+                snapshot = best.simulation.snapshot()
+                self._firm.restore(snapshot, keep_controls=True)
             # Easing the last error away over a whole period sets no wave ringing.
             error = np.nan_to_num(measured[:, -1] - best.simulation.read()[: len(measured)])
             self._offsets = error * (self._firmness > self._first_firmness)

@@ -18,7 +18,8 @@ import numpy as np
 
 import solver
 from firmware_interface.samples import SECOND, Block, Quality
-from rig.monitor.findings.twin import Profile, Trust, WaveSpeed
+from rig.monitor.findings.twin import MEMORY, Profile, Trust
+from rig.monitor.records import Remember
 from rig.monitor.results import Result
 from rig.monitor.series import NEVER, Times, Values
 from rig.monitor.stage import Setup
@@ -67,21 +68,26 @@ class Twin:
         model = Model(layout.network, site.settings, self._outputs.probes, inputs, tracks, setup.dated)
         self._time_step = model.start(0, None).time_step  # compiles the kernel before data flow
         model = replace(model, settings=replace(site.settings, time_step=self._time_step))
-        self._learner = Learner(model, layout, self._time_step, self._settle, learns=setup.learns)
+        self._learner = Learner(setup, model, layout)
         self._is_fed = bool(inputs or tracks)
         # With no input and no schedule the model stands still, and tells nothing of the line.
         infers = self._is_fed or not setup.dated
         inferred = Inferred(site, layout, setup.timing, self._outputs.watched) if infers else None
         self._survey = Survey(layout, self._outputs.point_rows, inferred)
-        self._channels: list[Pacer | Comparison] = [*self._inputs.pacers, *self._outputs.measured]
+        self._channels: list[Pacer | Comparison] = [
+            *self._inputs.pacers,
+            *self._outputs.measured,
+            *self._learner.withheld,
+        ]
 
         self._results: list[Result] = []
+        self._must_look = False  # the learner, before the next step
         self._doubts: tuple[Doubt, ...] | None = None
         self._newest = NEVER
         self._run: Run | None = None
         self._started = self._start_from = self._doubted_until = NEVER
         self._retry = FIRST_RETRY
-        self._was_broken = self._has_skipped = False
+        self._was_broken = self._has_skipped = self._has_warned = False
 
     @property
     def profiles(self) -> Mapping[str, Profile]:
@@ -161,6 +167,9 @@ class Twin:
         if self._was_broken and not self._layout.tracked:
             self._doubted_until = start + self._settle
         self._run, self._started, self._was_broken = run, start, False
+        if recalled := self._learner.recalled:
+            self._results.append(replace(recalled, time=origin))
+            self._learner.recalled = None
         self._outputs.begin(origin, start, self._time_step)
         self._note_doubts(origin, (*first.doubts, *run.doubts))
         self._record(run, times, run.simulation.read()[:, np.newaxis])
@@ -175,6 +184,8 @@ class Twin:
         return min(round(math.floor(start / step) * step), start, 0)
 
     def _step(self, run: Run) -> bool:
+        if self._must_look:
+            return self._learn(run)
         steps = run.steps.upcoming(self._inputs.known_until, MOST_STEPS)
         if not len(steps):
             return False
@@ -182,11 +193,11 @@ class Twin:
         if not alive:
             self._stop(self._outputs.until + 1, "it has stopped, for want of readings")
             return True
-        failed = not all(map(self._follow, self._inputs.stretches(steps[:alive])))
-        return failed or len(steps) == MOST_STEPS or alive < len(steps)
+        is_broken_off = not all(map(self._follow, self._inputs.stretches(steps[:alive])))
+        return is_broken_off or len(steps) == MOST_STEPS or alive < len(steps)
 
     def _follow(self, stretch: Stretch) -> bool:
-        """False if the model failed."""
+        """False if the model failed, or the learner waits for a sensor."""
         done = 0
         while (run := self._run) and done < len(stretch.steps):
             doubted = int(stretch.steps.searchsorted(self._doubted_until, "right"))
@@ -208,20 +219,26 @@ class Twin:
             self._learner.hear(stretch, part)
             if run.ends_a_window:
                 self._close_window()
-                self._learn(run)
+                if not self._learn(run):
+                    return False
         return True
 
-    def _learn(self, run: Run) -> None:
-        if successor := self._learner.look(run):
-            self._run = successor.run
-            factor = self._learner.model.speed_factor
-            self._results.append(WaveSpeed(self._outputs.until, factor))
-            if abs(factor - 1) > NOTABLE_CHANGE:
-                log.warning(OTHER_SPEED, 100 * factor)
+    def _learn(self, run: Run) -> bool:
+        """False if the learner must wait."""
+        self._must_look = not self._learner.is_ready
+        if self._must_look:
+            return False
+        if lesson := self._learner.look(run):
+            self._run, learnt = lesson.run or run, lesson.learnt
+            self._results += [learnt, Remember(MEMORY, learnt.as_record().data)]
+            if abs(learnt.speed_factor - 1) > NOTABLE_CHANGE and not self._has_warned:
+                log.warning(OTHER_SPEED, 100 * learnt.speed_factor)
+                self._has_warned = True
         if self._learner.awaits_echo:
             self._outputs.hold()
         else:
-            self._outputs.release(successor.outputs if successor else None)
+            self._outputs.release(lesson.outputs if lesson else None)
+        return True
 
     def _note_doubts(self, time: int, doubts: tuple[Doubt, ...]) -> None:
         if time <= self._doubted_until:
@@ -245,7 +262,7 @@ class Twin:
 
     def _stop(self, start_from: int, reason: str) -> None:
         self._note_doubts(self._outputs.until + 1, (Doubt(Quality.MISSING, reason),))
-        self._run, self._start_from = None, start_from
+        self._run, self._start_from, self._must_look = None, start_from, False
         self._learner.forget()
         self._outputs.release()
 

@@ -1,0 +1,164 @@
+"""Least squares with priors, by Gauss and Newton's method, from the best start that a coarse scan finds."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+import solver
+from rig.monitor.findings import twin as learnt
+from rig.monitor.series import Values
+from rig.monitor.twin.estimator.trial import Surge, Trials
+from rig.monitor.twin.estimator.unknowns import OF_SENSORS, Unknowns
+
+SCANNED_SPEEDS = np.log(1.07) * np.arange(-6, 5)  # 0.67 to 1.31 of the stated ones
+SCANNED_GAS = (0.001, 0.004, 0.012)
+INDEPENDENT_POINTS = 30  # in one sensor's trace of a surge: what a model leaves over is smooth
+STEADY_ERROR = 0.4  # m, by which levels that nothing measures may differ from one surge to the next
+LEAST_ERROR = 0.001  # of the swing
+GOOD_FIT, SLOW = 0.01, 0.9  # of the swing and of the stated speed; a worse or slower fit may need gas
+MOST_ROUNDS = 8
+LEAST_GAIN = 1.0  # in a round, of the cost, which is a chi squared
+FAILURES = (solver.ModelError, solver.SimulationError)
+
+Runs = list[tuple[Values, Values]]
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    guess: Values
+    errors: Values  # one standard deviation
+    misfit: float  # RMS in the latest surge, as a share of its swing
+
+
+@dataclass(frozen=True, eq=False)
+class _Point:
+    guess: Values
+    runs: Runs
+    residuals: Values
+    spreads: Values  # of the residuals: each trace is weighed by how well it can be fitted
+    cost: float
+    misfit: float
+
+
+class Fit:
+    def __init__(self, unknowns: Unknowns, trials: Trials, surges: Sequence[Surge]) -> None:
+        self._unknowns, self._trials, self._surges = unknowns, trials, surges
+        self._precision = np.linalg.inv(unknowns.covariance)
+        self._swings = [trials.swing(surge) for surge in surges]
+
+    def misfit(self, guess: Values) -> float:
+        point = self._try(guess)
+        return point.misfit if point else math.inf
+
+    def solve(self, start: Values, *, scan: bool) -> Estimate | None:
+        """None if the model cannot be run."""
+        first = self._scan(start, None) if scan else self._try(start)
+        best = self._descend(first)
+        is_odd = best is None or best[0].misfit > GOOD_FIT or best[0].guess[0] < math.log(SLOW)
+        if scan and is_odd and self._may_find_gas(start):
+            starts = filter(None, (self._scan(start, gas) for gas in SCANNED_GAS))
+            other = self._descend(min(starts, key=lambda point: point.cost, default=None))
+            best = other if other and (best is None or other[0].cost < best[0].cost) else best
+        return best[1] if best else None
+
+    def _may_find_gas(self, guess: Values) -> bool:
+        number = self._unknowns.number(learnt.FREE_GAS)
+        return number is not None and self._unknowns.all[number].value(guess[number]) < SCANNED_GAS[0]
+
+    def _scan(self, start: Values, gas: float | None) -> _Point | None:
+        unknowns, points = self._unknowns, []
+        # Gas slows the waves, so with it only the faster pipes are tried.
+        for speed in SCANNED_SPEEDS if gas is None else SCANNED_SPEEDS[4::2]:
+            guess = start.copy()
+            guess[unknowns.speeds] += speed - start[0]
+            if gas and (number := unknowns.number(learnt.FREE_GAS)) is not None:
+                guess[number] = unknowns.all[number].change(gas)
+            points.append(self._try(guess))
+        return min(filter(None, points), key=lambda point: point.cost, default=None)
+
+    def _descend(self, point: _Point | None) -> tuple[_Point, Estimate] | None:
+        if point is None:
+            return None
+        with suppress(*FAILURES):
+            for _ in range(MOST_ROUNDS):
+                step, covariance = self._step(point, self._slopes(point) / point.spreads[:, None])
+                tries = (self._try(point.guess + share * step) for share in (1.0, 0.4, 0.1))
+                better = next((each for each in tries if each and each.cost < point.cost), point)
+                gain, point, aim = point.cost - better.cost, better, point.guess + step
+                if gain < LEAST_GAIN:
+                    break
+            # The grid rounds the speeds of all pipes but the longest, which the last step does not.
+            guess, others = point.guess.copy(), self._unknowns.speeds[1:]
+            if np.allclose(self._trials.on_grid(aim)[others] - aim[0], guess[others] - guess[0]):
+                guess = np.clip(aim, self._unknowns.low, self._unknowns.high) if others else guess
+            return point, Estimate(guess, np.sqrt(np.diag(covariance)), point.misfit)
+        return None
+
+    def _step(self, point: _Point, slopes: Values) -> tuple[Values, Values]:
+        """And the covariance. A number that is at a bound, and would pass it, is left where it is."""
+        unknowns = self._unknowns
+        curvature = slopes.T @ slopes + self._precision
+        downhill = -slopes.T @ (point.residuals / point.spreads) - self._precision @ (
+            point.guess - unknowns.prior
+        )
+        step = np.linalg.solve(curvature, downhill)
+        stuck = ((point.guess <= unknowns.low) & (step < 0)) | ((point.guess >= unknowns.high) & (step > 0))
+        step[stuck] = 0.0
+        step[~stuck] = np.linalg.solve(curvature[np.ix_(~stuck, ~stuck)], downhill[~stuck])
+        return step / max(float(np.abs(step / unknowns.steps).max()) / 15, 1.0), np.linalg.inv(curvature)
+
+    def _slopes(self, point: _Point) -> Values:
+        moves, changes = [], []
+        for guess, is_rerun in self._neighbours(point.guess):
+            runs = self._run(guess) if is_rerun else point.runs
+            moves.append(guess - point.guess)
+            changes.append(self._residuals(guess, runs)[0] - point.residuals)
+        return np.linalg.solve(np.array(moves), np.array(changes)).T
+
+    def _neighbours(self, guess: Values) -> Iterator[tuple[Values, bool]]:
+        """One for each unknown, and whether the model must be run again for it."""
+        unknowns = self._unknowns
+        for number, unknown in enumerate(unknowns.all):
+            near = guess.copy()
+            near[unknowns.speeds if number == 0 else number] += unknowns.steps[number]
+            if number in unknowns.speeds[1:]:
+                near = self._trials.on_grid(guess, extra_reach=number)
+            is_idle = (
+                unknown.quantity == learnt.FREE_GAS and unknown.value(guess[number]) < SCANNED_GAS[0] / 100
+            )
+            yield near, unknown.quantity not in OF_SENSORS and not is_idle
+
+    def _run(self, guess: Values) -> Runs:
+        return [self._trials.run(surge, guess) for surge in self._surges]
+
+    def _try(self, guess: Values) -> _Point | None:
+        unknowns = self._unknowns
+        guess = self._trials.on_grid(np.clip(guess, unknowns.low, unknowns.high))
+        try:
+            runs = self._run(guess)
+        except FAILURES:
+            return None
+        residuals, spreads, cost, misfit = self._residuals(guess, runs)
+        away = guess - unknowns.prior
+        return _Point(guess, runs, residuals, spreads, cost + float(away @ self._precision @ away), misfit)
+
+    def _residuals(self, guess: Values, runs: Runs) -> tuple[Values, Values, float, float]:
+        """With their spreads, their cost, and the last surge's misfit."""
+        residuals, spreads, cost, misfit = [], [], 0.0, 0.0
+        for surge, swing, run in zip(self._surges, self._swings, runs, strict=True):
+            steady, traces = self._trials.errors(surge, guess, run)
+            steady, misfit = steady[np.isfinite(steady)], 0.0
+            residuals.append(steady)
+            spreads.append(np.full(len(steady), STEADY_ERROR))
+            cost += float(steady @ steady) / STEADY_ERROR**2
+            for errors in (trace[np.isfinite(trace)] for trace in traces):
+                if len(errors):
+                    count = min(len(errors), INDEPENDENT_POINTS)
+                    rms = math.hypot(math.sqrt(np.mean(errors**2)), LEAST_ERROR * swing)
+                    residuals.append(errors)
+                    spreads.append(np.full(len(errors), rms * math.sqrt(len(errors) / count)))
+                    cost, misfit = cost + 2 * count * math.log(rms), max(misfit, rms / swing)
+        return np.concatenate(residuals), np.concatenate(spreads), cost, misfit
