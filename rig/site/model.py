@@ -55,7 +55,7 @@ class Sensor:
 
     @property
     def lag(self) -> float:
-        """Seconds by which the model's time is behind its stamps. To follow a damped sensor, it runs ahead."""
+        """Seconds to take off its stamps. The damping of a sensor that the model follows counts as delay."""
         return self.delay + (self.damping if self.role in ("drive", "track") else 0.0)
 
     @property

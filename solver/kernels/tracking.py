@@ -1,11 +1,12 @@
 """Draws the model towards measured heads.
 
-Each tracker is a virtual flow in proportion to the error. Matched to the pipes' admittance, it absorbs a
-wave of error instead of reflecting it, and moves the head half way to the measurement.
+Each tracker is a virtual flow in proportion to the error. Matched to the pipes' admittance, it absorbs a wave
+of error instead of reflecting it, and moves the head half way to the measurement.
 
 A firm tracker is right about any wave that the line makes, but reflects the model's own errors, and passes on
-the sensor's noise. So it may be given slack. Within the slack it acts as a matched one, and each wave of error
-loses that much at every return. It never strays further than the slack and the noise from the measurement.
+the sensor's noise. So it may be given slack. Within the slack it acts as a matched one, and each wave of
+error loses that much at every return. It never strays further than the slack and the noise from the
+measurement.
 """
 
 import math

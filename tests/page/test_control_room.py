@@ -96,7 +96,9 @@ async def see_the_surge(page, peak):
     assert profile["head"][0] == pytest.approx(130)
     await expect(page.locator("#events")).to_contain_text("valve closure")
     await expect(page.locator("#events .extreme")).to_have_text(f"{peak:.2f} bar")
-    await expect(page.locator("#alarms .group").first).to_contain_text("valve closure")
+    incident = page.locator("#alarms > li.incident")
+    await expect(incident.locator(".group")).to_contain_text("valve closure")
+    await expect(incident.locator(".entry")).to_contain_text([f"{SENSOR} high"])
     await expect(page.locator("h1")).to_have_text(SITE)
     for place in ("#alarm-sign", "#alarms", "#profile-chart"):
         for name in (SENSOR, PIPE):

@@ -1,8 +1,8 @@
 """One sensor's limit rules, behind its spike filter.
 
-The rules themselves never see a spike, so one can neither hide a real breach nor pass for its peak. Yet no alarm
-waits: while samples are held for a verdict, a copy of the rules sees them raw, and what it raises is `pending`.
-The verdict turns each such alarm into an ordinary one, or into a `spike`.
+The rules themselves never see a spike, so one can neither hide a real breach nor pass for its peak. Yet no
+alarm waits: while samples are held for a verdict, a copy of the rules sees them raw, and what it raises is
+`pending`. The verdict turns each such alarm into an ordinary one, or into a `spike`.
 """
 
 from collections.abc import Iterator

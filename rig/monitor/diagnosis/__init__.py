@@ -5,4 +5,4 @@ from rig.monitor.diagnosis.kinds import BURST
 from rig.monitor.diagnosis.verdict import diagnose
 from rig.monitor.findings.events import Diagnosis
 
-__all__ = ["BURST", "Diagnosis", "Circumstances", "diagnose"]
+__all__ = ["BURST", "Circumstances", "Diagnosis", "diagnose"]

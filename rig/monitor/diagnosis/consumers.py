@@ -8,7 +8,7 @@ from rig.site.model import Site
 from rig.site.policy import Policy
 from solver.schedule import initial_value
 
-FASTEST_TAP = 0.15  # s to open
+FASTEST_TAP = 0.2  # s to open
 SUDDEN_SHARE = 1 / 3  # of the least burst, for a flow that starts faster than that
 
 

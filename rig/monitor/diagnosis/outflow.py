@@ -25,7 +25,7 @@ from solver.schedule import initial_value
 
 MOST_GAUGES = 6
 POINTS = 48  # of each front
-OPENINGS = np.geomspace(0.01, 2.0, 12)  # as shares of the window
+OPENINGS = np.geomspace(0.01, 2.0, 16)  # as shares of the window
 MODEL_ERROR = 0.15  # of a front's height
 INDEPENDENT_POINTS = 4  # a misfit is smooth, so most of its points add nothing
 MOST_UPDATES = 300_000_000
@@ -85,11 +85,12 @@ def fit_outflow(
     # Where a small draw nearby and a large one far off fit alike, the small one is much the commoner.
     scores = np.where(flows > 0, misfits - flows * matches + 2 * np.log(np.maximum(flows, 1e-30)), math.inf)
     opening, place = np.unravel_index(scores.argmin(), flows.shape)
-    return Outflow(float(flows[opening, place]), float(OPENINGS[opening] * lead.window))
+    seconds = float(OPENINGS[opening] * lead.window) - 2 * lead.gauge.sensor.damping
+    return Outflow(float(flows[opening, place]), max(seconds, lead.gauge.interval))
 
 
 def _falls(gauge: Gauge, due: Values, since: Values, *, has_front: bool) -> tuple[Values, Values]:
-    """Metres of fall after each place's wave is `due`, as (places, points), and 1 where there are readings."""
+    """Metres of fall after each place's wave is `due`, as (places, points), and 1 where it is known."""
     times = due[:, None] + since
     near = slice(*gauge.times.searchsorted([due.min() - since[-1], times.max() + since[-1]]))
     if len(seconds := gauge.times[near]) < 2:

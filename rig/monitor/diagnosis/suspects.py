@@ -184,7 +184,7 @@ class Inquiry:
         return Suspect(name, UNKNOWN, f'It could be a change in the supply at "{name}".')
 
     def _supplies(self, reservoir: str) -> bool:
-        """One that feeds the pipes may stand for another main. The level of one that they fill is slow to move."""
+        """One that feeds the pipes may stand for another main. One that they fill is slow to move."""
         flows = self._steady.flows if self._steady else {}
         return any(
             flows.get(name, 0.0) * (1 if pipe.start == reservoir else -1) >= 0

@@ -106,7 +106,7 @@ def _cause(
 def _slight_commands(
     site: Site, settings: list[Setting], known: Circumstances, fronts: list[Front]
 ) -> list[Command]:
-    """What explains a wave that no whole move does: a schedule, a demand, or a small step of a valve or pump."""
+    """What may explain a wave if no whole move does: a schedule, a demand, or a small step."""
     # The foot of a gentle wave is uncertain.
     evident = fronts[0].arrival + (0.0 if fronts[0].sharp else fronts[0].window) if fronts else 0.0
     free = [s for s in settings if s.witness not in known.busy and not (s.witness and s.signal == "power")]
@@ -115,7 +115,7 @@ def _slight_commands(
 
 
 def is_enough(site: Site, command: Command, fronts: list[Front]) -> bool:
-    """A supply's head wanders, and a controller trims a pump's speed, all the time and in answer to every wave."""
+    """Whether it is more than the wandering of a supply's head, or a controller's trim of a speed."""
     setting, front = command.setting, max(fronts, key=lambda each: each.height)
     metres = 1.0
     if setting.signal == "speed" and setting.witness and site.network:

@@ -1,4 +1,4 @@
-"""The `burst` alarm of an event. It is raised as soon as the event looks like one, and lasts as long as the event."""
+"""The `burst` alarm. It is raised as soon as an event looks like one, and lasts as long as the event."""
 
 import math
 from dataclasses import replace

@@ -7,65 +7,29 @@ contact that opens only at the end of a soft stop.
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 
 import solver
 from firmware_interface.samples import SECOND
-from rig.monitor.diagnosis import Diagnosis
 from rig.monitor.diagnosis.aftermath import NEAR_VAPOUR
 from rig.monitor.diagnosis.commands import LATENCY, device_of
 from rig.monitor.diagnosis.consumers import has_consumers
 from rig.monitor.diagnosis.fronts import is_cushioned
 from rig.monitor.diagnosis.waits import LONGEST_RAMP, stop_wait
 from rig.monitor.events.detector import Detection
+from rig.monitor.events.draft import Draft
 from rig.monitor.events.history import History
 from rig.monitor.events.spans import SHORTEST_MEMORY, Spans
-from rig.monitor.findings.events import Move, Sighting
-from rig.monitor.results import Alarm
-from rig.monitor.series import FOR_EVER
+from rig.monitor.findings.events import Move
 from rig.monitor.signals.noise import group_means, least_surge, roughness
 from rig.monitor.signals.ringing import ringing
 from rig.monitor.timing import nanoseconds
 from rig.site.model import Site
 
 SHARPER = 16  # times; one wave does not steepen so much on its way from one sensor to another
+NEWLY_SHARP = 4  # times; nor at one sensor, or where many small draws cross
 _LATENCY = nanoseconds(LATENCY)
-
-
-@dataclass(slots=True, eq=False)
-class Draft:
-    """An event that has not yet been given out. Times are ns."""
-
-    id: int
-    earliest: int  # at which it can have begun
-    begin: int  # of its lead-in
-    check_at: int  # when to see next whether the line is calm
-    may_be_echo: bool  # of a surge from before the samples began
-    fronts: dict[str, Detection] = field(default_factory=dict)  # the first at each sensor
-    latest: Detection | None = None
-    moves: list[Move] = field(default_factory=list)
-    sighting: Sighting | None = None
-    second_opinion: Sighting | None = None  # found in the ringing before its first look was due
-    end: int = FOR_EVER
-    complete: bool = False
-    look_at: int = FOR_EVER  # when it is next judged ahead of its end
-    early: Diagnosis | None = None
-    alarm: Alarm | None = None
-    extremes: dict[str, tuple[float, float]] = field(default_factory=dict)  # so far, by sensor
-
-    @property
-    def first(self) -> Detection | None:
-        return next(iter(self.fronts.values()), None)
-
-    @property
-    def is_burst(self) -> bool:
-        return bool(self.sighting or (self.early and self.early.flow is not None))
-
-    def add_front(self, front: Detection) -> None:
-        self.fronts.setdefault(front.sensor, front)
-        self.latest = front
 
 
 class Grouping:
@@ -79,6 +43,7 @@ class Grouping:
             or has_consumers(site.network)
             or any(isinstance(device, solver.Pump | solver.Valve) for device in unwatched)
         )
+        self._sharper = NEWLY_SHARP if site.network and has_consumers(site.network) else SHARPER
         self._rung_period = math.inf  # s, as a site with no pipes last showed it
 
     def is_echo(self, front: Detection, ongoing: Draft | None) -> bool:
@@ -121,7 +86,7 @@ class Grouping:
             or front.earliest > first.noticed + self._spans.reach
         ):
             return False
-        is_sharper = first.window >= max(SHARPER * front.window, SECOND // 4)
+        is_sharper = first.window >= max(self._sharper * front.window, SECOND // 10)
         return not is_sharper or is_cushioned(self._site.network, self._site.sensors[first.sensor].probe)
 
     def _is_sequel(self, draft: Draft, front: Detection) -> bool:
@@ -131,9 +96,14 @@ class Grouping:
         if latest is None:
             return draft.sighting is not None and front.earliest < draft.id + spans.period
         since = front.earliest - latest.noticed
-        if since <= max(2 * latest.window, SECOND // 2):
+        if since <= SECOND // 2:
             return True  # no two moves can be told apart so soon
-        if front.sensor not in draft.fronts and front.window > SHARPER * latest.window:
+        own = draft.fronts.get(front.sensor)
+        if front.direction < 0 and NEWLY_SHARP * front.window <= (own or latest).window:
+            return False  # it may be a burst
+        if since <= 2 * latest.window:
+            return True
+        if not own and front.window > SHARPER * latest.window:
             return True  # too faint there to be noticed in time
         if front.direction > 0 and (
             since < spans.period or not self._has_unseen_causes or self._has_boiled(draft, front)
@@ -166,7 +136,7 @@ class Grouping:
         return False
 
     def _is_same_move(self, draft: Draft, move: Move) -> bool:
-        """Another signal of the same pump, a valve that a trip opens, or equipment that moves at the same time."""
+        """Another signal of the same pump, a valve that a trip opens, or a move at the same moment."""
         site = self._site
         name = device_of(site, site.sensors[move.sensor])
         device = self._devices.get(name or "")
@@ -186,7 +156,7 @@ class Grouping:
     def _is_cause(self, draft: Draft, move: Move) -> bool:
         """A controller's report trails the pressure, and a slow move is noticed late."""
         first = draft.first
-        if first is None or draft.moves or draft.is_burst:
+        if first is None or draft.moves or draft.is_outflow:
             return False
         return first.noticed >= move.began - _LATENCY - move.interval
 
@@ -195,7 +165,7 @@ class Grouping:
         if (
             first is None
             or draft.moves
-            or draft.is_burst
+            or draft.is_outflow
             or sensor.measures != "running"
             or move.direction > 0
         ):
@@ -219,6 +189,8 @@ class Grouping:
             draft.extremes[name] = low, high = min(low, values.min()), max(high, values.max())
             levels = group_means(values, max(len(values) // 32, 1))
             noise = min(7 * roughness(levels), (high - low) / 3)
-            calm &= np.ptp(levels) <= max(2 * least_surge(levels[0], history.metre), noise, (high - low) / 50)
+            calm &= float(np.ptp(levels)) <= max(
+                2 * least_surge(levels[0], history.metre), noise, (high - low) / 50
+            )
         latest = max(draft.id, draft.latest.noticed if draft.latest else draft.id)
         return bool(calm) and latest <= since and not self.is_driven(draft, since, now)

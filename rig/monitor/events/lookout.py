@@ -26,7 +26,9 @@ class Lookout:
             search if search and search.sensors and search.past + search.ahead <= affordable else None
         )
         self.reach = search.reach if search else 0  # the longest that a wave takes to a sensor
-        self.past = search.past if search else 0  # before a burst that is found, samples are still held
+        self.past = (
+            self._search.past if self._search else 0
+        )  # before a burst that is found, samples are still held
         self._next = FOR_EVER  # the start of the next stride
         self._ended = NEVER  # the last event; FOR_EVER while one is open
 

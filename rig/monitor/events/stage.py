@@ -1,9 +1,9 @@
 """Turns the fronts at all sensors, and the moves of pumps and valves, into events and burst alarms.
 
-The stage works through an agenda in the order of the samples' own time: a front or a move was noticed, an event
-is due for a first look, the line may be calm, the ringing is due to be searched. An item waits until every
-sensor has delivered up to its time, and reads no later sample. So neither the size of blocks nor their order
-matters. A sensor that lags by more than the patience is not waited for.
+The stage works through an agenda in the order of the samples' own time: a front or a move was noticed, an
+event is due for a first look, the line may be calm, the ringing is due to be searched. An item waits until
+every sensor has delivered up to its time, and reads no later sample. So neither the size of blocks nor their
+order matters. A sensor that lags by more than the patience is not waited for.
 """
 
 from collections import deque
@@ -16,14 +16,14 @@ from rig.monitor.diagnosis.learnt_site import learnt_site
 from rig.monitor.diagnosis.waits import stop_wait
 from rig.monitor.events.burst_alarm import burst_alarm, ended
 from rig.monitor.events.detector import Detection, Detector
-from rig.monitor.events.features import measure
-from rig.monitor.events.grouping import Draft, Grouping
+from rig.monitor.events.draft import Draft
+from rig.monitor.events.grouping import Grouping
 from rig.monitor.events.history import CALM_WINDOWS, History
-from rig.monitor.events.lookout import Lookout, with_arrivals
+from rig.monitor.events.lookout import Lookout
 from rig.monitor.events.moves import MoveFinder
 from rig.monitor.events.pages import SharedTimes
 from rig.monitor.events.spans import SHORTEST_MEMORY, Spans
-from rig.monitor.findings.events import Capture, Event, EventStart, Move, Sighting
+from rig.monitor.findings.events import Capture, EventStart, Move, Sighting
 from rig.monitor.findings.twin import Learnt
 from rig.monitor.results import Prediction, Result
 from rig.monitor.series import FOR_EVER, NEVER
@@ -43,7 +43,7 @@ def events_stage(setup: Setup) -> "Events | None":
 
 
 class Events:
-    """Gives an `EventStart`, any burst alarm, and then an `Event`. Only that waits for the twin's predictions."""
+    """Gives an `EventStart`, any burst alarm, and then an `Event`. Only that waits for the twin."""
 
     def __init__(self, site: Site, intervals: Mapping[str, float], timing: Timing) -> None:
         self._site = site
@@ -74,6 +74,7 @@ class Events:
         self._learnt: deque[tuple[int, Site]] = deque(maxlen=RECENT_LESSONS)
         self._results: list[Result] = []
         self._began = FOR_EVER  # the first sample
+        self._latest_id = NEVER
         self._now = NEVER  # of the last item on the agenda
         self._overdue = NEVER  # samples before this are no longer waited for
         self._tidied = NEVER
@@ -120,6 +121,11 @@ class Events:
         return self._drafts[-1] if self._drafts and self._drafts[-1].end == FOR_EVER else None
 
     @property
+    def _unsettled(self) -> list[Draft]:
+        """Those that only wait for the twin are as good as given out."""
+        return [d for d in self._drafts if d.look_at < FOR_EVER or self._settled(d) >= self._now]
+
+    @property
     def _newest(self) -> int:
         return max(history.newest for history in self._histories.values())
 
@@ -145,23 +151,23 @@ class Events:
                     yield watcher.found[0].noticed, partial(self._notice, watcher)
         yield from ((draft.look_at, partial(self._look, draft)) for draft in self._drafts)
         yield self._lookout.due, self._search_ringing
-        if draft := self._ongoing:
-            yield draft.check_at, partial(self._check_calm, draft)
+        if ongoing := self._ongoing:
+            yield ongoing.check_at, partial(self._check_calm, ongoing)
         if self._drafts and (draft := self._drafts[0]).look_at == FOR_EVER and draft.end < delivered:
             yield self._settled(draft), self._give_out
 
     def _settled(self, draft: Draft) -> int:
         """After this no front or move can join it."""
-        first = draft.first.noticed if draft.first else draft.id
         may_be_stop = not draft.moves and draft.early and draft.early.may_be_stop
-        return max(draft.end, first + max(self._spans.look, self._stop_wait if may_be_stop else 0))
+        return max(
+            draft.end, draft.first_noticed + max(self._spans.look, self._stop_wait if may_be_stop else 0)
+        )
 
     def _notice(self, watcher: Detector | MoveFinder) -> None:
         found, grouping = watcher.found.popleft(), self._grouping
         if found.noticed < self._now:
             return  # from a sensor that came too late for its event
-        # Those that only wait for the twin are as good as given out.
-        drafts = [d for d in self._drafts if d.look_at < FOR_EVER or self._settled(d) >= self._now]
+        drafts = self._unsettled
         if isinstance(found, Move):
             home = grouping.home_of_move(found, drafts) or self._begin(
                 found.sensor, found.noticed, found.began
@@ -179,8 +185,7 @@ class Events:
 
     def _begin(self, sensor: str, noticed: int, earliest: int, calm: int = 0) -> Draft:
         spans = self._spans
-        if self._drafts:
-            noticed = max(noticed, self._drafts[-1].id + 1)
+        self._latest_id = noticed = max(noticed, self._latest_id + 1)
         if before := self._ongoing:
             before.end = max(earliest, before.id)
         begin = max(earliest - max(spans.lead, calm), self._now - spans.longest_lead - self._lookout.past)
@@ -204,16 +209,13 @@ class Events:
         now, draft.look_at = draft.look_at, FOR_EVER
         if not draft.sighting and any(front.direction < 0 for front in draft.fronts.values()):
             self._judge_early(draft, now)
-        if draft.second_opinion and not (draft.is_burst or draft.moves):
+        if draft.second_opinion and not (draft.is_outflow or draft.moves):
             self._adopt(draft, draft.second_opinion)
 
     def _judge_early(self, draft: Draft, now: int) -> None:
-        assert draft.first is not None
-        capture = self._capture(draft, min(now, draft.first.noticed + self._spans.look))
-        stop_over = draft.first.noticed + self._stop_wait
-        draft.early = diagnose(
-            self._site, capture, self._circumstances(draft, may_be_stopping=now < stop_over)
-        )
+        capture = self._capture(draft, min(now, draft.first_noticed + self._spans.look))
+        stop_over = draft.first_noticed + self._stop_wait
+        draft.early = self._diagnose(draft, capture, now, may_be_stopping=now < stop_over)
         if draft.early.may_be_stop and not draft.moves and now < stop_over <= self._end_of_run:
             draft.look_at = stop_over
         self._raise(draft, capture, draft.early)
@@ -232,13 +234,15 @@ class Events:
         if (sighting := self._lookout.look()) is None:
             return
         reach = self._lookout.reach
-        draft = next((d for d in reversed(self._drafts) if abs(d.id - sighting.time) < reach + SECOND), None)
-        if draft is None and self._drafts and self._drafts[-1].id > sighting.time:
+        draft = next(
+            (d for d in reversed(self._unsettled) if abs(d.id - sighting.time) < reach + SECOND), None
+        )
+        if draft is None and self._latest_id > sighting.time:
             return
         if draft is None:
             draft = self._begin(sighting.sensor, sighting.time, sighting.time - reach // 2)
             draft.check_at = max(draft.check_at, self._lookout.due)
-        elif draft.is_burst or draft.moves:
+        elif draft.is_outflow or draft.moves:
             return
         elif draft.look_at < FOR_EVER:
             draft.second_opinion = sighting
@@ -249,69 +253,33 @@ class Events:
         draft.sighting = sighting
         self._raise(draft, self._capture(draft, self._now), sighting.diagnosis)
 
-    def _site_for(self, draft: Draft) -> Site:
-        known = (site for time, site in reversed(self._learnt) if time < draft.earliest - TWIN_LAG)
-        return next(known, self._site)
-
-    def _circumstances(self, draft: Draft, *, may_be_stopping: bool) -> Circumstances:
-        since, until = draft.earliest - self._spans.look, min(draft.end, self._now)
-        others = (m for m in self._moves if m not in draft.moves and m.noticed <= until + self._spans.look)
+    def _diagnose(self, draft: Draft, capture: Capture, now: int, *, may_be_stopping: bool) -> Diagnosis:
+        since, until = draft.earliest - self._spans.look, min(draft.end, now)
+        others = (move for move in self._moves if move not in draft.moves and move.noticed <= now)
         busy = frozenset(move.sensor for move in others if move.stopped_by(until) >= since)
-        return Circumstances(tuple(draft.moves), busy, may_be_stopping, draft.may_be_echo)
+        known = Circumstances(tuple(draft.moves), busy, may_be_stopping, draft.may_be_echo)
+        learnt = (site for time, site in reversed(self._learnt) if time < draft.earliest - TWIN_LAG)
+        return diagnose(next(learnt, self._site), capture, known)
 
     def _capture(self, draft: Draft, end: int) -> Capture:
-        """Equipment is followed for longer, since its reports trail the pressure."""
-        reported = max(end, min(draft.id + self._spans.look, self._now))
-        traces = {
-            name: trace
-            for name, h in self._histories.items()
-            if (
-                trace := h.trace(
-                    draft.begin, draft.earliest, end if h.metre else reported, draft.fronts.get(name)
-                )
-            )
-        }
-        arrivals = (trace.arrival for trace in traces.values() if trace.arrival is not None)
-        capture = Capture(min(arrivals, default=draft.id), end, traces, draft.complete)
-        return with_arrivals(capture, draft.sighting) if draft.sighting else capture
+        later = [each for each in self._drafts if each.id > draft.id] if end > draft.end else []
+        return draft.capture(self._histories, end, min(draft.id + self._spans.look, self._now), later)
 
     def _give_out(self) -> None:
-        draft = self._drafts[0]
-        capture, found = self._capture(draft, draft.end), draft.sighting and draft.sighting.diagnosis
-        first = draft.first.noticed if draft.first else draft.id
-        if draft.is_burst and draft.end < first + self._spans.look:
-            found = found or draft.early  # the next event cut it short
-        if found is None:
-            unfinished = first + self._stop_wait > self._end_of_run
-            found = diagnose(
-                self._site_for(draft), capture, self._circumstances(draft, may_be_stopping=unfinished)
-            )
-        self._raise(draft, capture, found)
-        self._drafts.popleft()
+        draft = self._drafts.popleft()
+        capture = self._capture(draft, draft.end)
         self._forget_before(draft.end)  # a long event would otherwise be held twice
-        features = {
-            name: seen
-            for name, trace in capture.traces.items()
-            if self._histories[name].metre is not None
-            and (seen := measure(trace, capture.start, withheld=self._site.sensors[name].role == "compare"))
-        }
-        start = min(
-            [capture.start, *(move.noticed if move.is_instant else move.began for move in draft.moves)]
-        )
-        event = Event(
-            id=draft.id,
-            start=start,
-            end=capture.end,
-            complete=capture.complete,
-            features=features,
-            kind=found.kind,
-            evidence=tuple(found.evidence),
-            source=found.source,
-            capture=capture,
-            consequences=found.consequences,
-            flow=found.flow,
-        )
-        self._results += [event, *([ended(draft.alarm, found, draft.end)] if draft.alarm else [])]
+        if draft.sighting:
+            found = draft.sighting.diagnosis
+        elif draft.early and draft.is_outflow and draft.end < draft.first_noticed + self._spans.look:
+            found = draft.early  # the next event cut it short
+        else:
+            unfinished = draft.first_noticed + self._stop_wait > self._end_of_run
+            found = self._diagnose(draft, capture, self._settled(draft), may_be_stopping=unfinished)
+        self._raise(draft, capture, found)
+        self._results.append(draft.event(self._site, capture, found))
+        if draft.alarm:
+            self._results.append(ended(draft.alarm, found, draft.end))
 
     def _forget_before(self, seen: int) -> None:
         """Keeps what any event that is under way, or yet to begin, may need."""

@@ -126,7 +126,7 @@ def _rules(
         verdicts.append((judge_range(size, allowed), lambda pressure: pressure / place.scale))
         # Less than a day can break a limit for a day, but cannot keep it.
         is_told = extremes and (watched >= WELL_COVERED * DAY or not judge_surges(busiest).kept)
-        verdicts.append((judge_surges(busiest if is_told else None), lambda count: count))
+        verdicts.append((judge_surges(busiest if is_told else None), lambda pressure: pressure))
     return {
         verdict.rule: {
             "value": None if verdict.value is None else shown(verdict.value),

@@ -1,4 +1,4 @@
-"""Makes the one cleaned trace of each sensor that all the monitor's stages read. The raw samples stay as they are."""
+"""Makes the one cleaned trace of each sensor that all analysis reads. The raw samples stay as they are."""
 
 import math
 from collections import Counter, deque
@@ -44,7 +44,8 @@ class Cleaner:
         self._source = block.source
         apart = {*rows_to_judge(self._filters, block)}
         apart |= {row for row, name in enumerate(block.channels) if name in self._holds}
-        blocks, alarms = [], []
+        blocks: list[Block] = []
+        alarms: list[Alarm] = []
         for row in sorted(apart):
             name, raw = block.channels[row], Samples(block.times, block.values[row], block.quality[row])
             if name in self._holds:

@@ -1,4 +1,4 @@
-"""Noise, and the smoothing that removes it. It is measured where it is needed, as it follows the plant's state."""
+"""Noise and smoothing. Noise is measured where it is needed, since it follows the state of the plant."""
 
 import math
 

@@ -35,7 +35,7 @@ def first_departure(offsets: Values, bar: float) -> int | None:
 def fit_onset(
     seconds: Values, values: Values, earliest: float, noticed: float, direction: int
 ) -> Onset | None:
-    """Of a front in `direction` that began from `earliest` to `noticed`. Give it some calm, and the front's first part."""
+    """Of a front that began from `earliest` to `noticed`. Give it some calm and the front's first part."""
     group = math.ceil(len(values) / MOST_POINTS)
     if len(values) < 3 or seconds[0] >= noticed:
         return None
@@ -43,7 +43,7 @@ def fit_onset(
     times, rise = group_means(seconds - origin, group), group_means(direction * (values - values[0]), group)
     latest, step = noticed - origin, float(np.median(np.diff(times)))
     sloping = times.searchsorted(latest) > FEWEST_FOR_A_SLOPE
-    trend = np.linalg.qr(np.vander(times, 1 + sloping))[0]
+    trend = np.linalg.qr(np.vander(times, 1 + int(sloping)))[0]
     rise = rise - trend @ (trend.T @ rise)
 
     soonest = max(earliest - origin - step, 0.0)

@@ -13,9 +13,9 @@ LARGEST = 1e30  # anything more is a logger's code for no reading
 
 def is_reading(values: Values, quality: Flags) -> NDArray[np.bool]:
     """Whether each sample says something of the line at its own time."""
-    return (np.abs(values) < LARGEST) & (quality & NO_READING == 0)
+    return np.asarray((np.abs(values) < LARGEST) & (quality & NO_READING == 0))
 
 
 def is_exact(values: Values, quality: Flags) -> NDArray[np.bool]:
     """Whether each is a reading that is not clipped, so that a model may be made to match it."""
-    return is_reading(values, quality) & (quality == 0)
+    return np.asarray(is_reading(values, quality) & (quality == 0))

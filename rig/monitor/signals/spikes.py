@@ -1,11 +1,11 @@
 """Tells an electrical spike from a real pulse that is one sample wide.
 
-A sample is suspect if it leaps far out of the noise and the next one is back where the trace was. A real pulse
-leaves a wave behind: the line rings, or an echo returns. A suspect that leaves nothing is a spike. Wherever
-that cannot be told, the sample is kept.
+A sample is suspect if it leaps far out of the noise and the next one is back where the trace was. A real
+pulse leaves a wave behind: the line rings, or an echo returns. A suspect that leaves nothing is a spike.
+Wherever that cannot be told, the sample is kept.
 
-Samples pass at once, except from a suspect on, which wait for its verdict. Verdicts rest on the samples alone,
-never on how they were cut into blocks.
+Samples pass at once, except from a suspect on, which wait for its verdict. Verdicts rest on the samples
+alone, never on how they were cut into blocks.
 """
 
 import math
@@ -166,7 +166,7 @@ class SpikeFilter:
 
 
 def _swing(offsets: Values) -> float:
-    """The furthest that it goes from zero and then comes back. A pump that starts or stops does not return."""
+    """The furthest that it goes from zero and comes back. After a start or a stop it does not return."""
     if not len(offsets):
         return 0.0
     smooth = median_of_three(offsets)
@@ -204,7 +204,7 @@ def rows_to_judge(filters: Mapping[str, SpikeFilter], block: Block) -> Iterator[
         return
     with np.errstate(invalid="ignore", over="ignore"):
         steepest = np.abs(np.diff(block.values)).max(axis=1, initial=0.0).tolist()
-    flagged = block.quality.any(axis=1).tolist()
+    flagged = block.quality.max(axis=1).tolist()
     for row, name in enumerate(block.channels):
         if name in filters and (
             flagged[row]

@@ -1,7 +1,7 @@
 """Chooses the surges that the estimator is given, and hands what it learns to the twin.
 
-Once a surge's echoes are in, it is fitted together with the last few. A new run then goes through the surge again
-with the new numbers, and takes over from the old one.
+Once a surge's echoes are in, it is fitted together with the last few. A new run then goes through the surge
+again with the new numbers, and takes over from the old one.
 """
 
 from collections import deque
@@ -138,7 +138,7 @@ class Learner:
         """The kept steps at which the move was over, and at which the first and the last fit are due."""
         memory = self._memory
         moved = memory.moved_until(max(memory.find_front().step, ongoing.onset))
-        return moved, *(moved + round(each * memory.period) for each in (FIRST_FIT, LAST_FIT))  # type: ignore[return-value]
+        return moved, moved + round(FIRST_FIT * memory.period), moved + round(LAST_FIT * memory.period)
 
     def _has_cause(self) -> bool:
         """A burst is no lesson: the wave that it sends to the far end comes back like an early echo."""

@@ -147,7 +147,7 @@ class SurgeMemory:
         return last
 
     def surge(self, onset: int, moved_until: int, until: int, unknown: tuple[float, float]) -> Surge:
-        """Between these kept steps. Equipment that nothing measures goes from and to these shares of its setting."""
+        """Between these kept steps. `unknown` equipment goes from and to these shares of its setting."""
         heard, layout = self.heard, self._layout
         first, size = max(onset - round(LEAD * self.period), 0), max(int(FINEST * self.period), 1)
         part, start = slice(first, until + 1, size), int(heard.steps[first])

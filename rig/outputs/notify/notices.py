@@ -56,7 +56,8 @@ def _text(site: str, notice: Notice) -> str:
     author = "" if change.by == MONITOR else f" by {change.by}"
     if notice.alarm:
         is_withdrawn = change.action == "cleared" and notice.alarm.verdict == "withdrawn"
-        text = f"{site}: alarm {'withdrawn' if is_withdrawn else change.action}{author}. {alarm_line(notice.alarm)}"
+        action = "withdrawn" if is_withdrawn else change.action
+        text = f"{site}: alarm {action}{author}. {alarm_line(notice.alarm)}"
         if others := [
             f"{each.sensor} {each.rule}" for each in notice.incident if each.key != notice.alarm.key
         ]:

@@ -19,7 +19,7 @@ INDEPENDENT_POINTS = 30  # in one sensor's trace of a surge: what a model leaves
 STEADY_ERROR = 0.4  # m, by which levels that nothing measures may differ from one surge to the next
 LEAST_ERROR = 0.001  # of the swing
 GOOD_FIT, SLOW = 0.01, 0.9  # of the swing and of the stated speed; a worse or slower fit may need gas
-MOST_ROUNDS = 8
+MOST_ROUNDS, LONGEST_STEP = 8, 15  # that in the steps by which the slopes were found
 LEAST_GAIN = 1.0  # in a round, of the cost, which is a chi squared
 FAILURES = (solver.ModelError, solver.SimulationError)
 
@@ -108,7 +108,8 @@ class Fit:
         stuck = ((point.guess <= unknowns.low) & (step < 0)) | ((point.guess >= unknowns.high) & (step > 0))
         step[stuck] = 0.0
         step[~stuck] = np.linalg.solve(curvature[np.ix_(~stuck, ~stuck)], downhill[~stuck])
-        return step / max(float(np.abs(step / unknowns.steps).max()) / 15, 1.0), np.linalg.inv(curvature)
+        too_far = max(float(np.abs(step / unknowns.steps).max()) / LONGEST_STEP, 1.0)
+        return np.asarray(step / too_far), np.asarray(np.linalg.inv(curvature), float)
 
     def _slopes(self, point: _Point) -> Values:
         moves, changes = [], []

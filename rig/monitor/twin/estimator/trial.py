@@ -24,7 +24,7 @@ POINTS_A_PERIOD = 60  # at which the heads are compared, each the mean over twic
 
 @dataclass(frozen=True, eq=False)
 class Surge:
-    """Times are seconds from `start`, in the calm before it. Sensors are the tracked ones, then the withheld."""
+    """Times are seconds from `start`, in the calm. Sensors are the tracked ones, then the withheld."""
 
     start: int
     seconds: Values
