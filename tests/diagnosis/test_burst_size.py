@@ -7,9 +7,11 @@ import pytest
 
 import solver
 from firmware_interface.samples import SECOND, Quality
+from rig.monitor.events import stage
+from rig.monitor.findings.events import Diagnosis, flow_text
 from tests.support import happenings
 from tests.support.monitoring import site_from
-from tests.support.plants import BURST, POWER, SPEED, Plant, moves, pump_station, switched, valve_line
+from tests.support.plants import BURST, POWER, Plant, moves, pump_station, switched, valve_line
 from tests.support.simulated import monitored, simulated, town
 
 
@@ -29,7 +31,7 @@ def test_the_flow_is_that_of_the_hole(text, share):
     events, [alarm] = burst_on(text, share)
     flow = share * solver.steady_state(site_from(text).network).flows["main"]
     assert events[0].flow == pytest.approx(flow, rel=0.2)
-    assert " L/s in " in alarm.detail
+    assert f"burst of about {flow_text(events[0].flow)}" in alarm.detail
 
 
 @pytest.mark.parametrize(
@@ -77,17 +79,14 @@ def test_a_burst_is_alarmed_though_the_pump_trips_soon_after():
 
 @pytest.mark.parametrize(("setting", "alarms"), [("", 0), ('stop_time = "5 s"', 1)])
 def test_a_stated_stop_ramp_shortens_the_wait_for_the_contact(setting, alarms):
-    text = pump_station().replace("inertia", f"{setting}\ninertia")
+    text = pump_station().replace("inertia", f"{setting}\ninertia").replace("far =", "# ")
     events, raised = burst_on(text, opening=0.5)
     assert (len(raised), events[0].kind) == (alarms, "burst" if alarms else "unknown")
 
 
-def test_an_alarm_that_proves_wrong_is_withdrawn():
-    """The stated ramp is far too short, so the first seconds of the stop pass for a burst."""
-    text = pump_station(role="compare").replace("inertia", 'stop_time = "0 s"\ninertia')
-    site = site_from(text.replace("discharge =", "# "))
-    plant = Plant(site, 1, {SPEED: moves(1, (8, 0, 8)), POWER: switched(16)})
-    events, alarms = happenings.observe(site, plant, 40.0)
-    [alarm] = [alarm for alarm in alarms if alarm.rule == "burst"]
-    assert (alarm.verdict, [event.kind for event in events]) == ("withdrawn", ["pump-stop"])
-    assert alarm.cleared and "pump-stop" in alarm.detail
+def test_an_alarm_is_withdrawn_if_the_whole_event_is_judged_otherwise(monkeypatch):
+    verdicts = iter([stage.diagnose, lambda *_: Diagnosis("valve-opening", ())])
+    monkeypatch.setattr(stage, "diagnose", lambda *arguments: next(verdicts)(*arguments))
+    [event], [alarm] = burst_on(valve_line())
+    assert (alarm.verdict, event.kind, alarm.cleared) == ("withdrawn", "valve-opening", event.end)
+    assert "valve-opening" in alarm.detail

@@ -32,10 +32,10 @@ def test_valve_moves_a_few_seconds_apart_are_each_an_event():
 
 
 def test_pumps_are_named_on_a_site_with_no_pipes():
-    t = np.arange(0, 90, 0.01)
-    head = np.interp(t, (10, 11, 13, 14, 40, 48, 70, 70.2), (20, 30, 30, 36, 36, 30, 30, 20))
-    block = block_of(t, p=head, run1=(t > 10) & (t < 70), run2=(t > 13) & (t < 50))
-    expected = [("pump-start", 10), ("pump-start", 13), ("pump-stop", 40), ("pump-trip", 70)]
+    t = np.arange(0, 190, 0.01)
+    head = np.interp(t, (10, 11, 13, 14, 140, 148, 170, 170.2), (20, 30, 30, 36, 36, 30, 30, 20))
+    block = block_of(t, p=head, run1=(t > 10) & (t < 170), run2=(t > 13) & (t < 150))
+    expected = [("pump-start", 10), ("pump-start", 13), ("pump-stop", 140), ("pump-trip", 170)]
     assert told(monitored(RECORDER, block)[0]) == expected
 
 

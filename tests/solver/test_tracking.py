@@ -82,3 +82,15 @@ def test_a_reset_envelope_holds_only_what_came_after():
     model.reset_envelope()
     model.advance(50)
     assert model.envelope()["line"].max_head[-1] == pytest.approx(200 - 1000 / 9.80665)
+
+
+@pytest.mark.parametrize(("slack", "left"), [(0.0, 1.0), (2.0, 0.0)])
+def test_slack_lets_a_firm_track_absorb_the_wave_that_it_would_trap(slack, left):
+    """A pulse of 1 m is sent between a reservoir and an imposed head, with no flow to damp it."""
+    settings = replace(SETTINGS, cavitation="none")
+    model = Simulation(valve_line(opening=0.0), settings, probes=[MIDDLE], tracks=[Track(END, 1e6)])
+    model.advance(10, measured=np.full((1, 10), 201.0))
+    model.advance(10, measured=np.full((1, 10), 200.0))
+    model.set_slack([slack], [0.0], period=4.0)
+    middle, _ = model.advance(1200, measured=np.full((1, 1200), 200.0))
+    assert np.abs(middle[-400:] - 200).max() == pytest.approx(left, abs=0.05)

@@ -3,6 +3,7 @@
 import json
 import shutil
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -65,6 +66,14 @@ def test_format_1_opens_for_ever_and_can_be_recorded_into(data):
         np.testing.assert_array_equal(trace.times, START + np.arange(50) * MILLISECOND)
         assert (trace.unit, list(trace.values), folder.damage) == ("bar", list(range(50)), [])
         record(data, ramp(5000, 1))
+
+
+def test_format_1_gains_verdicts_and_keeps_its_alarms(data):
+    [old] = Desk(DataFolder(data)).entries()
+    with open_writer(data) as writer:
+        writer.append(replace(old.alarm, time=old.alarm.time + 1, verdict="spike"))
+    alarms = sorted((entry.alarm for entry in Desk(DataFolder(data)).entries()), key=lambda each: each.time)
+    assert (alarms[0], [alarm.verdict for alarm in alarms]) == (old.alarm, ["", "spike"])
 
 
 def test_a_live_folder_refuses_a_second_monitor_and_is_read_by_the_rest(command, data):

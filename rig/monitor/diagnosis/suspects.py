@@ -113,7 +113,9 @@ class Inquiry:
             contact = self._witnessed.get((name, "power"))
             is_on = contact and (name, "speed") not in self._witnessed and contact.at_start > 0.5
             if is_on and isinstance(pump, solver.Pump) and self._throttles(name, pump.start, pump.end):
-                return True
+                is_timed = self.locator.narrow() and all(front.abrupt for front in self._fronts)
+                if not is_timed or self.locator.could_be([pump.start, pump.end]):
+                    return True
         return False
 
     def doubt_of_burst(self) -> str | None:

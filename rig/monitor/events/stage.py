@@ -215,7 +215,8 @@ class Events:
     def _judge_early(self, draft: Draft, now: int) -> None:
         capture = self._capture(draft, min(now, draft.first_noticed + self._spans.look))
         stop_over = draft.first_noticed + self._stop_wait
-        draft.early = self._diagnose(draft, capture, now, may_be_stopping=now < stop_over)
+        may_be_stopping = min(now, self._end_of_run) < stop_over
+        draft.early = self._diagnose(draft, capture, now, may_be_stopping=may_be_stopping)
         if draft.early.may_be_stop and not draft.moves and now < stop_over <= self._end_of_run:
             draft.look_at = stop_over
         self._raise(draft, capture, draft.early)
