@@ -25,6 +25,7 @@ from solver.steady import solve_steady
 MOST_STEPS_A_CALL = 8192  # bounds the memory for schedules
 MOST_UPDATES_A_CALL = 200_000_000  # and the wait for Ctrl-C
 SLACK_FADE, NOISE_SMOOTHING = 0.4, 0.003  # wave periods
+LONGEST_SMOOTHING = 0.06  # s
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,7 +177,7 @@ class Simulation:
         trackers["slack"] = np.asarray(slack) * trackers["per_unit"] * piped
         trackers["noise"] = np.asarray(noise) * trackers["per_unit"]
         trackers["fade"] = math.exp(-self.time_step / (SLACK_FADE * period))
-        trackers["smoothing"] = -math.expm1(-self.time_step / (NOISE_SMOOTHING * period))
+        trackers["smoothing"] = -math.expm1(-self.time_step / min(NOISE_SMOOTHING * period, LONGEST_SMOOTHING))
 
     def snapshot(self) -> Snapshot:
         return Snapshot(tuple(getattr(self._state, name).copy() for name in MUTABLE), self.read())

@@ -40,7 +40,7 @@ PIPE = _record(
 CLUSTER = _record("", "first_device end_device first_node end_node")
 TRACKER = _record(
     "per_unit datum admittance own_admittance firmness target pull lift flow "
-    "noise smoothing smooth slack fade give excess",
+    "noise smoothing smooth slack fade give excess usual_flow",
     "node point active was_active",
 )
 TERM = _record("weight", "probe kind index")

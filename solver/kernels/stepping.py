@@ -12,7 +12,7 @@ from solver.kernels.state import (
     SLACK,
     State,
 )
-from solver.kernels.tracking import aim, lift_waves, pull_node, pull_point
+from solver.kernels.tracking import aim, lift_waves, note_flow, pull_node, pull_point
 
 ABSURD_HEAD = 1e8  # m
 
@@ -98,7 +98,7 @@ def run(state: State, inputs: Floats, readings: Floats, first_column: int) -> No
         for index in range(len(trackers)):
             tracker = trackers[index]
             if tracker["node"] >= 0:
-                tracker["flow"] = tracker["pull"] * (tracker["target"] - nodes[tracker["node"]]["head"])
+                note_flow(tracker, tracker["pull"] * (tracker["target"] - nodes[tracker["node"]]["head"]))
             else:
                 pull_point(tracker, plus, minus, state.points)
             readings[len(state.offsets) + index, first_column + column] = tracker["flow"]

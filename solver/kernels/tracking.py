@@ -6,7 +6,8 @@ of error instead of reflecting it, and moves the head half way to the measuremen
 A firm tracker is right about any wave that the line makes, but reflects the model's own errors, and passes on
 the sensor's noise. So it may be given slack. Within the slack it acts as a matched one, and each wave of
 error loses that much at every return. It never strays further than the slack and the noise from the
-measurement.
+measurement. Through a gap in the measurement it keeps up its recent flow, since stopping that would send a
+wave that the line never had.
 """
 
 import math
@@ -14,6 +15,8 @@ import math
 from solver.kernels.marking import Floats, Record, kernel
 from solver.kernels.pipes import head_at
 from solver.kernels.state import FLOOR
+
+FLOW_MEMORY, FLOW_FADE = 0.08, 0.04  # the first in smoothings, the second in fades; both are rates
 
 
 @kernel
@@ -46,7 +49,18 @@ def pull_node(tracker: Record, node: Record) -> None:
         node["gas"] *= impedance / node["impedance"]
         node["impedance"], tracker["pull"] = impedance, pull
     tracker["target"] = max(tracker["target"], node["floor"])
-    node["supply"] += pull * tracker["target"]
+    node["supply"] += pull * tracker["target"] if tracker["active"] else tracker["usual_flow"]
+
+
+@kernel
+def note_flow(tracker: Record, flow: float) -> None:
+    if tracker["active"]:
+        rate = FLOW_MEMORY * tracker["smoothing"] * (tracker["slack"] > 0)
+        tracker["flow"] = flow
+        tracker["usual_flow"] += rate * (flow - tracker["usual_flow"])
+    else:
+        tracker["flow"] = tracker["usual_flow"]
+        tracker["usual_flow"] *= 1 - FLOW_FADE * (1 - tracker["fade"])
 
 
 @kernel
@@ -56,8 +70,8 @@ def pull_point(tracker: Record, plus: Floats, minus: Floats, points: Floats) -> 
     head = head_at(plus, minus, points, point)
     give_way(tracker, head)
     error = max(tracker["target"], points[FLOOR, point]) - head
-    tracker["lift"] = tracker["active"] * error * tracker["firmness"] / (1 + tracker["firmness"])
-    tracker["flow"] = tracker["lift"] * tracker["admittance"]
+    note_flow(tracker, error * tracker["firmness"] / (1 + tracker["firmness"]) * tracker["admittance"])
+    tracker["lift"] = tracker["flow"] / tracker["admittance"]
     lift_waves(tracker, plus, minus)
 
 

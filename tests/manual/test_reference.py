@@ -12,7 +12,7 @@ from rig.site.tables import Table
 from tests.support.manual import DOCS, LINK, ROOT, code_blocks, page, prose, sections, table_rows
 
 FLAG = re.compile(r"`(--[a-z-]+)`")
-BENCHMARK_PARTS = ("__init__", "scoreboard", "live_probes")
+BENCHMARK_PARTS = ("own_stations", "__init__", "scoreboard", "live_probes")
 # Released names. One may be added, and none may go.
 PUBLIC = {
     "solver": """AirValve AirVessel CheckValve Envelope Fluid Grid Input Junction Leak Mode ModelError Modes

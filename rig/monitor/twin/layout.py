@@ -17,7 +17,7 @@ from rig.site.tracking import Spot, tracked_spot
 
 MATCHED = 1.0  # the firmness that absorbs waves of error
 FIRM = 60.0  # beside equipment that the model follows only roughly
-AT_A_VESSEL = 4.0  # where a matched pull would take minutes to fill the vessel
+AT_A_VESSEL = 10.0  # times as firm; a matched pull would take minutes to fill the vessel
 IMPOSED = 1000.0  # beside equipment of which it knows nothing
 SAMPLES_A_PERIOD = 20  # the fewest that show a surge's shape
 BESIDE_A_PUMP, BESIDE_A_VALVE = 0.5, 0.15  # of the pipes' length, between it and the tracked sensors
@@ -61,7 +61,8 @@ class Layout:
             for (at, distance), name in self._spots.items()
         }
         for name, first in self.first_firmness.items():
-            self.firmness[name] = max(self.firmness[name], first)
+            is_firm = self.firmness[name] == FIRM
+            self.firmness[name] = FIRM * first if is_firm else max(self.firmness[name], first)
         self._head_error, self._flow_error = _expected_errors(network)
         self.points = self._choose_points()
 

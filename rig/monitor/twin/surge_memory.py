@@ -1,13 +1,14 @@
 """The twin's inputs and the withheld pressures since just before a surge, and the surge that they hold."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 import solver
 from firmware_interface.samples import SECOND
+from rig.monitor.diagnosis.commands import LATENCY
 from rig.monitor.series import NEVER, Flags, Series, Times, Values
 from rig.monitor.signals.noise import group_means, moving_mean
 from rig.monitor.signals.onset import first_departure
@@ -26,6 +27,7 @@ KEPT, CALM = 1.5, 0.75  # before a surge: the inputs that are kept, and the calm
 LEAD = 0.25  # of that calm, with which a trial begins
 SHARP_RISE = 1 / 30  # a front that is over in this is misplaced by a small error of speed
 BEFORE_THE_ECHO = 0.35  # equipment has this long to finish a move that nothing measures
+LONGEST_GAP = 1 / 4  # in a tracked sensor's readings
 FINEST = 1 / 400  # between the samples that are fitted
 
 LEAST_SWING, CALM_SHARE = 0.4, 0.3  # of the sensor's tolerance; and of that
@@ -76,7 +78,7 @@ class Withheld(Pacer):
 
 
 class SurgeMemory:
-    """Only inputs that nothing is wrong with are kept, and only sensors that can show a surge are heeded."""
+    """Inputs are kept while nothing but a short gap is wrong with them, and only sensors that can show a surge are heeded."""
 
     def __init__(self, layout: Layout, time_step: float, withheld: Sequence[Withheld]) -> None:
         self.period = max(round(layout.period / time_step), 1)  # in steps
@@ -95,7 +97,8 @@ class SurgeMemory:
 
     @property
     def is_sound(self) -> bool:
-        return not self._kept.flags.any()
+        missing = np.isnan(self.heard.measured).sum(axis=1).max(initial=0)
+        return not self._kept.flags.any() and missing <= min(LONGEST_GAP * self.period, len(self._kept) / 4)
 
     @property
     def has_moved(self) -> bool:
@@ -105,7 +108,8 @@ class SurgeMemory:
 
     def hear(self, stretch: Stretch, part: slice) -> None:
         rows = np.concatenate((stretch.inputs[:, part], stretch.measured[:, part]))
-        self._kept.append(stretch.steps[part], rows, bool(stretch.doubts))
+        is_flawed = any(doubt.stops_alarms for doubt in stretch.doubts)
+        self._kept.append(stretch.steps[part], rows, is_flawed)
 
     def forget(self) -> None:
         self._drop(len(self._kept))
@@ -136,15 +140,8 @@ class SurgeMemory:
 
     def moved_until(self, front: int) -> int:
         """The step by which the pumps behind contacts had come to their new state."""
-        last = front
-        for signal, row in zip(self._signals, self.heard.inputs, strict=True):
-            if signal.signal == "power":
-                switched = np.flatnonzero(np.diff(row > 0.5))
-                pump = self._layout.network.devices[signal.at]
-                if len(switched) and isinstance(pump, solver.Pump):
-                    ramp = round(pump.start_time / self._time_step) if row[-1] > 0.5 else 0
-                    last = max(last, int(switched[-1]) + ramp - round(BEFORE_THE_ECHO * self.period / 2))
-        return last
+        lead = round(BEFORE_THE_ECHO * self.period / 2)
+        return max([front, *(step - lead for step, _ in self._switchings())])
 
     def surge(self, onset: int, moved_until: int, until: int, unknown: tuple[float, float]) -> Surge:
         """Between these kept steps. `unknown` equipment goes from and to these shares of its setting."""
@@ -154,6 +151,8 @@ class SurgeMemory:
         seconds = (heard.steps[part] - start) / SECOND
         began = (onset - first) * self._time_step
         ended = (moved_until - first + BEFORE_THE_ECHO * self.period) * self._time_step
+        if (started := self._started()) is not None:
+            ended = min(ended, max((started - first) * self._time_step + 2 * LATENCY, began))
         inputs = dict(zip(self._signals, heard.inputs[:, part], strict=True))
         settings = layout.network.signals()
         for name in layout.maybe_idle:
@@ -165,9 +164,24 @@ class SurgeMemory:
             inputs[signal] = np.interp(seconds, (began, ended), shares) * (
                 initial_value(settings[signal]) or 1.0
             )
-        tracked = [moving_mean(row, size)[part] for row in heard.measured]
+        tracked = [(moving_mean(_bridged(row), size) + 0 * row)[part] for row in heard.measured]
         readings = np.array([*tracked, *(each.at(start, seconds) for each in self._withheld)])
         return Surge(start, seconds, inputs, readings, began, ended if layout.maybe_idle else began)
+
+    def _switchings(self) -> Iterator[tuple[int, bool]]:
+        """For each contact that changed, the step by which its pump had followed, and whether it is on."""
+        for signal, row in zip(self._signals, self.heard.inputs, strict=True):
+            pump = self._layout.network.devices.get(signal.at)
+            switched = np.flatnonzero(np.diff(row > 0.5))
+            if signal.signal == "power" and len(switched) and isinstance(pump, solver.Pump):
+                is_on = bool(row[-1] > 0.5)
+                yield int(switched[-1]) + is_on * round(pump.start_time / self._time_step), is_on
+
+    def _started(self) -> int | None:
+        """The step by which all pumps were up to speed, if starts are all that happened."""
+        switchings = list(self._switchings())
+        only_starts = switchings and all(is_on for _, is_on in switchings) and not self._layout.unknown
+        return max(step for step, _ in switchings) if only_starts else None
 
     def _drop(self, count: int) -> None:
         for each in self._withheld if count else ():
@@ -176,6 +190,11 @@ class SurgeMemory:
 
     def _changes(self, smoothing: int) -> Values:
         """In tolerances."""
-        measured = np.array([moving_mean(row, smoothing) for row in self.heard.measured[self._fast]])
+        measured = np.array([moving_mean(_bridged(row), smoothing) for row in self.heard.measured[self._fast]])
         calm = measured[:, : self._first_calm].mean(axis=1, keepdims=True)
         return np.asarray((measured - calm) / self._tolerances)
+
+
+def _bridged(row: Values) -> Values:
+    known = np.flatnonzero(np.isfinite(row))
+    return np.interp(np.arange(len(row)), known, row[known]) if 0 < len(known) < len(row) else row

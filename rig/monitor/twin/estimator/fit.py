@@ -15,7 +15,7 @@ from rig.monitor.twin.estimator.unknowns import OF_SENSORS, Unknowns
 
 SCANNED_SPEEDS = np.log(1.07) * np.arange(-6, 5)  # 0.67 to 1.31 of the stated ones
 SCANNED_GAS = (0.001, 0.004, 0.012)
-INDEPENDENT_POINTS = 30  # in one sensor's trace of a surge: what a model leaves over is smooth
+INDEPENDENT_POINTS = 60  # in one sensor's trace of a surge: what a model leaves over is smooth
 STEADY_ERROR = 0.4  # m, by which levels that nothing measures may differ from one surge to the next
 LEAST_ERROR = 0.001  # of the swing
 GOOD_FIT, SLOW = 0.01, 0.9  # of the swing and of the stated speed; a worse or slower fit may need gas

@@ -61,6 +61,8 @@ class Trials:
         reaches = np.maximum(np.rint(self._times / np.exp(guess[speeds]) / step), 1)
         if extra_reach is not None:
             reaches[extra_reach] += 1
+        # A surge tells the whole travel time far better than each pipe's, so rounding must not change it.
+        step = (self._times / np.exp(guess[speeds])).sum() / reaches.sum()
         snapped[speeds] = np.log(self._times / reaches / step)
         return snapped
 

@@ -14,7 +14,7 @@ from rig.monitor.series import Values
 from rig.site.model import Sensor, Site
 
 MOST_PIPES = 5  # with a wave speed of their own; the others go with the longest
-SHARED_SPEED_ERROR, OWN_SPEED_ERROR = 0.12, 0.05
+SHARED_SPEED_ERROR, OWN_SPEED_ERROR = 0.11, 0.08
 LEAST_DAMPING = 0.002  # below this it is left out, which makes the model quicker
 DAMPING_TIME = 1 / 40  # of a wave period
 MOST_GAS = 0.02  # the solver's limit
