@@ -177,7 +177,9 @@ class Simulation:
         trackers["slack"] = np.asarray(slack) * trackers["per_unit"] * piped
         trackers["noise"] = np.asarray(noise) * trackers["per_unit"]
         trackers["fade"] = math.exp(-self.time_step / (SLACK_FADE * period))
-        trackers["smoothing"] = -math.expm1(-self.time_step / min(NOISE_SMOOTHING * period, LONGEST_SMOOTHING))
+        trackers["smoothing"] = -math.expm1(
+            -self.time_step / min(NOISE_SMOOTHING * period, LONGEST_SMOOTHING)
+        )
 
     def snapshot(self) -> Snapshot:
         return Snapshot(tuple(getattr(self._state, name).copy() for name in MUTABLE), self.read())

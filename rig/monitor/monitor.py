@@ -20,6 +20,7 @@ from rig.monitor.records import Memory
 from rig.monitor.results import Alarm, Result
 from rig.monitor.signals.cleaning import Cleaner
 from rig.monitor.signals.spikes import Samples, rows_to_judge, spike_filters
+from rig.monitor.slow_faults.stage import slow_faults_stage
 from rig.monitor.stage import Rebuild, Setup, Stage
 from rig.monitor.timing import Timing
 from rig.monitor.trends.stage import trends_stage
@@ -36,6 +37,7 @@ STAGES: dict[str, Callable[[Setup], Stage | None]] = {
     "events": events_stage,
     "fatigue": fatigue_stage,
     "trends": trends_stage,
+    "slow faults": slow_faults_stage,
 }
 
 

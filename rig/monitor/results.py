@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from rig.monitor.findings.events import Event, EventStart
 from rig.monitor.findings.trends import Trend
-from rig.monitor.findings.twin import History, Learnt, Trust
+from rig.monitor.findings.twin import AirPocket, History, Learnt, Trust
 from rig.monitor.records import Record, Remember
 from rig.site.policy import Priority
 
@@ -57,4 +57,6 @@ class Prediction:
         return self.measured - self.predicted
 
 
-Result = Prediction | Alarm | History | Trust | Learnt | Remember | Record | Event | EventStart | Trend
+Result = (
+    Prediction | Alarm | History | Trust | Learnt | AirPocket | Remember | Record | Event | EventStart | Trend
+)

@@ -44,7 +44,7 @@ class InferredForces:
         kept = {name: sensor for name, sensor in site.sensors.items() if sensor.role != "virtual"}
         self._site = replace(site, output_step=None, sensors=kept | {s.name: s for s in self._virtual})
         self._dated = dated
-        self._is_fed = any(sensor.drives or sensor.role == "track" for sensor in kept.values())
+        self._is_fed = any(sensor.role in ("drive", "track") for sensor in kept.values())
         self._stride = max(1, round((site.output_step or 0.0) / grid.time_step))
         self._longest_call = _MOST_VALUES / len(self._virtual) * grid.time_step * SECOND
         self._twin: Twin | None = None

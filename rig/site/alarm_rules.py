@@ -23,8 +23,8 @@ from rig.site.tables import Table, TableReader
 Deadband = Callable[[str, object], float]  # reads that of a rule, in the unit of what it is set on
 
 _RULES_BY_KEY = {
-    "enabled": ("vapour", "burst"),
-    "min_flow": ("burst",),
+    "enabled": ("vapour", "burst", "leak", "blockage", "air"),
+    "min_flow": ("burst", "leak"),
     "deadband": (*LIMIT_RULES, "mismatch", "drift"),
     "on_delay": (*LIMIT_RULES, *HEALTH_RULES, "mismatch"),
     "off_delay": (*LIMIT_RULES, *HEALTH_RULES, "mismatch", "device"),

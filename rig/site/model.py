@@ -1,7 +1,7 @@
 """A site once it has been read and checked: plain data, in SI unless a field says otherwise."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
@@ -40,6 +40,7 @@ class Sensor:
     column: str  # its name in a recording
     probe: Probe | None = None  # where the model gives its value; None if it is only recorded
     drives: Input | None = None
+    zone: tuple[tuple[Input, float], ...] = ()  # the demands that a flow meter drives, and their shares
     high: float | None = None  # in `unit`: the tighter of its own limit and its pipe's rating
     low: float | None = None
     max_rate: float | None = None  # `unit` a second
@@ -173,6 +174,16 @@ class Site:
     policies: Mapping[str, Policy] = field(default_factory=dict)  # by alarm rule
     pipe_policies: Mapping[str, Mapping[str, Policy]] = field(default_factory=dict)  # the site's included
     clear_after: float | None = None  # s of calm that end an alarm; None leaves it to the wave period
+
+    @property
+    def drives(self) -> list[Sensor]:
+        """One for each input of the model that is measured. A zone's meter is there once for each demand."""
+        shared = (
+            replace(meter, drives=demand, scale=share * meter.scale, offset=share * meter.offset)
+            for meter in self.sensors.values()
+            for demand, share in meter.zone
+        )
+        return [*(sensor for sensor in self.sensors.values() if sensor.drives), *shared]
 
     def policy(self, subject: str, rule: str, *, inferred: bool = False) -> Policy:
         """For an alarm about a sensor, a pipe or anything else. A pipe may have an instrument's name."""

@@ -7,7 +7,9 @@ from rig.site.layout import Layout
 from rig.site.model import DEVICE_SIGNALS, demand_name
 from rig.site.units import parse_quantity, split_quantity
 from solver import AirVessel, Input, Junction, ModelError, Network, Probe
+from solver.arrivals import first_arrivals
 from solver.assembly.probes import locate
+from solver.schedule import initial_value
 
 # Each quantity that the model knows, and the signal that a sensor of it can set.
 SIGNALS_BY_QUANTITY = {
@@ -98,6 +100,24 @@ def _links_at(node: str, network: Network) -> dict[str, bool]:
     return {
         name: link.ends.get("end") == node for _, name, link in network.links() if node in link.ends.values()
     }
+
+
+def zone_beyond(meter: Probe, network: Network) -> tuple[tuple[Input, float], ...]:
+    """Each demand that is fed only through this pipe or device, and its share of them all."""
+    links = {name: link for _, name, link in network.links()}
+    end = links.pop(meter.at).ends["end"]
+    beyond = first_arrivals(network.nodes, links.values(), [end])
+    if stores := [name for name in network.reservoirs() if name in beyond]:
+        raise InputError(
+            f'a meter can drive the demand of a zone only if all its water comes through "{meter.at}", from '
+            f'`from` to `to`. This zone also reaches "{stores[0]}". Use role = "compare".'
+        )
+    wanted = [each for name in beyond for each in (Input("demand", name), Input("draw", demand_name(name)))]
+    signals = network.signals()
+    demands = {each: flow for each in wanted if (flow := initial_value(signals.get(each, 0.0))) > 0}
+    if not demands:
+        raise InputError(f'no junction beyond "{meter.at}" has a `demand`, so there is nothing to drive.')
+    return tuple((each, flow / sum(demands.values())) for each, flow in demands.items())
 
 
 def driven_input(spot: Probe, network: Network) -> Input:

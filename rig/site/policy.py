@@ -11,7 +11,7 @@ PIPE_RULES = ("high", "low", "vapour")
 SURGE_RULES = ("plastic-peak", "plastic-trough", "plastic-range")
 ANALYSIS_RULES = (
     *("mismatch", "device", "behind", "burst", "drift", "forwarding"),
-    *("disk", "dropped", "spikes"),
+    *("disk", "dropped", "spikes", "leak", "blockage", "air"),
     *(*SURGE_RULES, "plastic-surges"),
 )
 RULES = (*LIMIT_RULES, *HEALTH_RULES, *ANALYSIS_RULES)

@@ -11,7 +11,14 @@ from rig.site.errors import Fault, Problems, blame
 from rig.site.fields import Delay, Duration, Flag, Text, one_of, quantity, read_by, within
 from rig.site.layout import Layout
 from rig.site.model import Role, Sensor
-from rig.site.placement import SIGNALS_BY_QUANTITY, driven_input, find_spot, probe_for, probe_of_input
+from rig.site.placement import (
+    SIGNALS_BY_QUANTITY,
+    driven_input,
+    find_spot,
+    probe_for,
+    probe_of_input,
+    zone_beyond,
+)
 from rig.site.readings import KINDS_BY_QUANTITY, Readings
 from rig.site.sources.wiring import WiredTable, Wiring
 from rig.site.tables import TableReader
@@ -45,17 +52,14 @@ def read_sensors(
     document: dict[str, Any], layout: Layout, wiring: Wiring, reader: TableReader
 ) -> dict[str, Sensor]:
     sensors: dict[str, Sensor] = {}
-    driven_by: dict[tuple[str, str], str] = {}
+    driven_by: dict[Input, str] = {}
     for name, written in reader.entries(document, "sensors"):
         if table := reader.read(SensorTable, wiring.own_keys(written), "sensors", name):
             with reader.problems.at("sensors", name):
                 sensor, readings = _build(name, table, layout, reader.problems)
-                if sensor.drives:
-                    first = driven_by.setdefault((sensor.drives.signal, sensor.drives.at), name)
-                    if first != name:
-                        raise Fault(
-                            "role", f'"{first}" already drives "{sensor.drives.at}". Make one "compare".'
-                        )
+                for driven in [sensor.drives] if sensor.drives else dict(sensor.zone):
+                    if (first := driven_by.setdefault(driven, name)) != name:
+                        raise Fault("role", f'"{first}" already drives "{driven.at}". Make one "compare".')
                 wiring.connect(name, written, readings)
                 sensors[name] = with_sensor_alarms(sensor, written, readings, reader)
     return sensors
@@ -74,7 +78,13 @@ def _build(name: str, table: SensorTable, layout: Layout, problems: Problems) ->
     if table.at is not None:
         with problems.at("sensors", name, "at"):
             spot = find_spot(table.at, table.measures, layout)
-    if spot and layout.network:
+    zone: tuple[tuple[Input, float], ...] = ()
+    if spot and layout.network and _is_zone_meter(table, spot, layout.network):
+        with blame("at"):
+            probe = probe_for(spot, layout.network)
+        with blame("role"):
+            zone = zone_beyond(spot, layout.network)
+    elif spot and layout.network:
         probe, drives = _attach(table, spot, layout.network)
         spot = probe or spot
     readings = _readings(table, spot, layout)
@@ -92,6 +102,7 @@ def _build(name: str, table: SensorTable, layout: Layout, problems: Problems) ->
         column=table.column or name,
         probe=probe,
         drives=drives,
+        zone=zone,
         high=high,
         low=low,
         source=table.source,
@@ -155,6 +166,13 @@ def _readings(table: SensorTable, spot: Probe | None, layout: Layout) -> Reading
             elevation = layout.elevation(spot.at, spot.distance)
         rated_speed = getattr(layout.devices.get(spot.at), "rated_speed", None)
     return Readings(table.measures, table.unit, layout.fluid, elevation, table.full_scale, rated_speed)
+
+
+def _is_zone_meter(table: SensorTable, spot: Probe, network: Network) -> bool:
+    in_line = spot.distance is not None or (
+        spot.at in network.devices and "end" in network.devices[spot.at].ends
+    )
+    return (table.role, table.measures) == ("drive", "flow") and in_line
 
 
 def _attach(table: SensorTable, spot: Probe, network: Network) -> tuple[Probe | None, Input | None]:

@@ -45,8 +45,8 @@ def run_forward(site: Site, trial: Trial, at: Mapping[str, Values] | None = None
     """`at` gives other times than a sensor's own at which to read the model."""
     if site.network is None:
         raise InputError(f"{site.path}: it has no pipes, so there is no model. Add one under [pipes].")
-    drives = [sensor for sensor in site.sensors.values() if sensor.drives]
-    if silent := [sensor.name for sensor in drives if sensor.name not in trial.sensors]:
+    drives = site.drives
+    if silent := {sensor.name: None for sensor in drives if sensor.name not in trial.sensors}:
         raise InputError(f"{trial.name}: there is no reading of {', '.join(silent)}, which drives the model.")
     probed = {name: sensor.probe for name, sensor in site.sensors.items() if sensor.probe}
     times = {name: each.times - _lag(site.sensors[name]) for name, each in trial.sensors.items()}
@@ -75,7 +75,7 @@ def run_forward(site: Site, trial: Trial, at: Mapping[str, Values] | None = None
 
 def _lag(sensor: Sensor) -> float:
     """A tracked sensor is not followed here, so it is damped as any other is."""
-    return sensor.lag if sensor.drives else sensor.delay
+    return sensor.lag if sensor.role == "drive" else sensor.delay
 
 
 def _steps(trial: Trial, times: Mapping[str, Values], drives: list[Sensor], step: float) -> Values:

@@ -8,6 +8,7 @@ import numpy as np
 from firmware_interface.samples import SECOND
 from rig.monitor.diagnosis.kinds import PUMP_START, PUMP_STOP, PUMP_TRIP, VALVE_CLOSURE, VALVE_OPENING
 from rig.monitor.findings.events import UNKNOWN, Capture, Move
+from rig.monitor.findings.twin import Learnt
 from rig.monitor.series import Values
 from rig.monitor.signals.noise import roughness
 from rig.monitor.signals.quality import is_reading
@@ -29,6 +30,8 @@ class Circumstances:
     busy: frozenset[str] = frozenset()  # sensors that show a move of another event
     may_be_stopping: bool = False  # it is too soon to know that no contact will open at the end of a ramp
     may_be_echo: bool = False  # of a surge from before the samples began
+    learnt: Learnt | None = None
+    is_whole: bool = False  # the event has ended, so there is time for a slower fit
 
 
 @dataclass(frozen=True, eq=False)

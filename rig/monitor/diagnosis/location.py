@@ -6,17 +6,17 @@ t and s are solved for at every x along every pipe.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from rig.monitor.diagnosis.echo import PATH_ERROR, outer_echo
 from rig.monitor.diagnosis.fronts import Front, is_cushioned
-from rig.monitor.diagnosis.routes import WAVE_SPEED_ERROR, Routes
+from rig.monitor.diagnosis.routes import WAVE_SPEED_ERROR, Routes, speed_errors
 from rig.monitor.findings.events import Origin
 from rig.monitor.series import Values
-from solver import Network, Probe
+from solver import Network, Probe, wave_period
 
 CLOCK_ERROR = 0.01  # s, for each source where there are several
 HIDDEN_FOOT = 0.2  # one standard deviation, of the time that a front takes to clear the noise
@@ -24,9 +24,8 @@ LIKELY = 2.5**2  # the misfit above the best that bounds an interval
 POSSIBLE = 4.0**2  # and that rules a place out
 AT_ONCE = 2_000  # places, which bounds the memory with many sensors
 POINTS = 20_000
-MOST_PLACES = 60
 SHORT_STUB = 15.0  # m of unwatched pipe that an interval may simply take in
-WIDEST = 0.4  # of all the pipes: a wider interval places nothing
+PRECISE, WIDEST = 0.03, 0.4  # of all the pipes: an interval that needs no echo, and one that places nothing
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,9 @@ class Stretch:
 
 class Locator:
     def __init__(self, network: Network, fronts: list[Front], uncertainties: Mapping[str, float]) -> None:
-        self._network, self._fronts = network, fronts
+        self._network, self._fronts, self._shares = network, fronts, speed_errors(network, uncertainties)
+        self.period, self.speed_error = wave_period(network), max(self._shares.values())
+        self._spacing: float | None = None  # m, between the places at which echoes were fitted
         self.routes = [Routes(network, front.probe, uncertainties=uncertainties) for front in fronts]
         self._arrivals = np.array([front.reached for front in fronts])
         clocks = CLOCK_ERROR if len({front.gauge.sensor.source for front in fronts}) > 1 else 0.0
@@ -87,9 +88,33 @@ class Locator:
     def narrow(self) -> bool:
         """Whether the arrivals leave only a small share of the pipes."""
         spread = sum(stretch.high - stretch.low for stretch in self._stretches())
-        return len(self._fronts) > 1 and self.consistent and spread <= WIDEST * self._length
+        return self._can_place and spread <= WIDEST * self._length
 
-    def places(self) -> tuple[list[Probe], Values]:
+    def is_precise(self) -> bool:
+        spread = sum(stretch.high - stretch.low for stretch in self._stretches())
+        return self._can_place and not self._blind() and spread <= PRECISE * self._length
+
+    def travel_times(self, sensor: Probe, places: Sequence[Probe]) -> list[float]:
+        return [*map(Routes(self._network, sensor).from_probe, places)]
+
+    def narrow_to(self, places: Sequence[Probe], costs: Values) -> None:
+        """Adds the cost of the echoes' misfit at each of the `places` that were possible."""
+        possible = 0.0
+        for name, (distances, _, misfits) in self._scans.items():
+            if not self.consistent:
+                misfits[np.isfinite(misfits)] = 0.0
+            possible += distances[1] * np.count_nonzero(misfits <= self._least * self.consistent + POSSIBLE)
+            own = [number for number, place in enumerate(places) if place.at == name]
+            along = [places[number].distance or 0.0 for number in own]
+            misfits += np.interp(distances, along, costs[own]) if own else math.inf
+        self._spacing = possible / len(places)
+        self._least = min(float(misfits.min()) for _, _, misfits in self._scans.values())
+
+    @property
+    def _can_place(self) -> bool:
+        return self._spacing is not None or (len(self._fronts) > 1 and self.consistent)
+
+    def places(self, most: int = 60) -> tuple[list[Probe], Values]:
         """A few of those that are possible, evenly spread, with their misfits. If none fits, any may be."""
         names = [name for name, scan in self._scans.items() for _ in scan[0]]
         distances, misfits = (
@@ -97,14 +122,14 @@ class Locator:
         )
         misfits = misfits - self._least if self.consistent else np.where(np.isfinite(misfits), 0.0, math.inf)
         possible = np.flatnonzero(misfits <= POSSIBLE)
-        chosen = possible[len(possible) // (2 * MOST_PLACES) :: math.ceil(len(possible) / MOST_PLACES) or 1]
+        chosen = possible[len(possible) // (2 * most) :: math.ceil(len(possible) / most) or 1]
         return [Probe("head", names[at], float(distances[at])) for at in chosen], misfits[chosen]
 
     def origin(self) -> Origin:
         first = self._fronts[0].gauge.name
-        if len(self._fronts) == 1:
-            return Origin(note=f'It cannot be placed: only "{first}" saw it, and that takes two sensors.')
-        if not self.consistent:
+        if len(self._fronts) == 1 and not self._can_place:
+            return Origin(note=f'It cannot be placed: only "{first}" saw it, and no echo tells its distance.')
+        if not self._can_place:
             return Origin(
                 note=f'It cannot be placed: it reached "{first}" first, but no one place fits the '
                 "arrival times. Check the clocks, lengths and wave speeds."
@@ -119,14 +144,15 @@ class Locator:
         elif not self.narrow():
             why = "the arrival times are too uncertain"
         else:
-            note = f"By the arrival times at {len(self._fronts)} sensors, it came from {listed}."
+            means = "its echoes" if self._spacing else f"the arrival times at {len(self._fronts)} sensors"
+            note = f"By {means}, it came from {listed}."
             if self._echo:
                 note += f' The echo from "{self._echo.node}" rules out the rest of the line beyond "{first}".'
             return Origin(best.pipe, best.best, best.low, best.high, note)
         return Origin(note=f"It cannot be placed: {why}. It lies in {listed}.")
 
     def _blind(self) -> bool:
-        return sum(stretch.blind for stretch in self._stretches()) > SHORT_STUB
+        return not self._spacing and sum(stretch.blind for stretch in self._stretches()) > SHORT_STUB
 
     def _scan(self, name: str) -> tuple[Values, Values, Values]:
         length = self._network.pipes[name].length
@@ -152,24 +178,33 @@ class Locator:
         by_speed /= (weights * doubts**2).sum(axis=0) + 1
         return np.where(reached, (weights * late**2).sum(axis=0) - by_speed, math.inf)
 
+    def _spare(self, name: str, distance: float) -> float:
+        """Metres that a fit of the echoes may be out unseen, as it gives all pipes one error of speed."""
+        if self._spacing is None:
+            return 0.0
+        nearer = min(distance, self._network.pipes[name].length - distance)
+        return self._spacing / 2 + 2 * nearer * self._shares[name] * (len(self._network.pipes) > 1)
+
     def _stretches(self) -> list[Stretch]:
         """Every run of likely places, the best first."""
         found = []
         for name, (distances, travel, misfits) in self._scans.items():
             pipe, step = self._network.pipes[name], distances[1]
             likely = np.concatenate(([False], misfits <= self._least + LIKELY, [False]))
+            if self._spacing and likely.any():  # the grid makes the misfit of the echoes ragged
+                likely[likely.argmax() : len(likely) - likely[::-1].argmax()] = True
             for first, after in np.flatnonzero(np.diff(likely)).reshape(-1, 2):
-                best = first + int(misfits[first:after].argmin())
+                least = float(misfits[first:after].min())
+                best = float(
+                    np.average(distances[first:after], weights=np.exp((least - misfits[first:after]) / 4))
+                )
                 nearing = np.diff(travel[:, first:after], axis=1) < 0
                 blind = float((nearing == nearing[0]).all(axis=0).sum() * step)
-                ends = ((pipe.start, first == 0), (pipe.end, after == len(distances)))
-                low, high = distances[max(first - 1, 0)], distances[min(after, len(distances) - 1)]
+                spare = self._spare(name, best) + step
+                low, high = max(distances[first] - spare, 0.0), min(distances[after - 1] + spare, pipe.length)
+                ends = ((pipe.start, low == 0), (pipe.end, high == pipe.length))
                 nodes = frozenset(node for node, reached in ends if reached)
-                found.append(
-                    Stretch(
-                        name, float(low), float(high), float(distances[best]), misfits[best], blind, nodes
-                    )
-                )
+                found.append(Stretch(name, float(low), float(high), best, least, blind, nodes))
         return sorted(found, key=lambda stretch: stretch.misfit)
 
 

@@ -15,6 +15,7 @@ from rig.monitor.diagnosis.kinds import BURST
 from rig.monitor.diagnosis.location import Locator
 from rig.monitor.diagnosis.novelty import STANDS_OUT, WIDTHS, Sieve, Step
 from rig.monitor.diagnosis.outflow import fit_outflow
+from rig.monitor.diagnosis.responses import LineAtRest
 from rig.monitor.diagnosis.suspects import LEAST_BURST, guarded, should_hear
 from rig.monitor.diagnosis.verdict import is_enough, with_flow
 from rig.monitor.findings.events import Capture, Diagnosis, Sighting
@@ -117,9 +118,8 @@ class BurstSearch:
         arrivals = {f.gauge.name: (capture.start + round(f.arrival * SECOND), f.error) for f in fronts}
         level = float(np.interp(first.arrival - first.blur, first.gauge.times, first.gauge.readings))
         settings = settings_of(self._site, capture, self._period)
-        outflow = fit_outflow(
-            self._site, [*map(_from_its_foot, fronts)], (), locator, settings, capture.start
-        )
+        line = LineAtRest(self._network, self._site.settings, settings, capture.start)
+        outflow = fit_outflow(line, [*map(_from_its_foot, fronts)], (), locator)
         found = with_flow(self._site, Diagnosis(BURST, evidence, locator.origin()), outflow)
         return Sighting(first.gauge.name, arrivals, level, found)
 

@@ -10,9 +10,18 @@ import numpy as np
 from rig.monitor.series import Values
 from solver import Network, Pipe, Probe
 
-# One standard deviation, for a pipe that states none. Plastic changes with its age, warmth and bedding.
-WAVE_SPEED_ERROR, PLASTIC_SPEED_ERROR = 0.02, 0.08
+# One standard deviation, for a pipe that states none. The first is shared by all pipes, and the rest of each
+# other one is that pipe's own. Plastic changes with its age, warmth and bedding.
+WAVE_SPEED_ERROR, NETWORK_SPEED_ERROR, PLASTIC_SPEED_ERROR = 0.02, 0.05, 0.08
 FASTEST_PLASTIC = 600.0  # m/s
+
+
+def speed_errors(network: Network, stated: Mapping[str, float]) -> dict[str, float]:
+    usual = NETWORK_SPEED_ERROR if len(network.pipes) > 1 else WAVE_SPEED_ERROR
+    return {
+        name: stated.get(name, PLASTIC_SPEED_ERROR if pipe.wave_speed < FASTEST_PLASTIC else usual)
+        for name, pipe in network.pipes.items()
+    }
 
 
 class Routes:
@@ -30,9 +39,7 @@ class Routes:
         uncertainties: Mapping[str, float] | None = None,
     ) -> None:
         self._network, self._target, self._reservoirs = network, target, set(network.reservoirs())
-        plastic = (name for name, pipe in network.pipes.items() if pipe.wave_speed < FASTEST_PLASTIC)
-        shares = {**dict.fromkeys(plastic, PLASTIC_SPEED_ERROR), **(uncertainties or {})}
-        self._shares = defaultdict(lambda: WAVE_SPEED_ERROR, shares)
+        self._shares = defaultdict(float, speed_errors(network, uncertainties or {}))
         neighbours = defaultdict(list)
         for _, name, link in network.links():
             if name != without:

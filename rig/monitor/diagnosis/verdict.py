@@ -16,9 +16,12 @@ from rig.monitor.diagnosis.commands import (
     settings_of,
 )
 from rig.monitor.diagnosis.consumers import has_consumers, is_ordinary_draw
+from rig.monitor.diagnosis.echoes import fit_echoes
 from rig.monitor.diagnosis.fronts import BODY, Front, Gauge, fronts_of, gauges_of
+from rig.monitor.diagnosis.learnt_site import learnt_site
 from rig.monitor.diagnosis.outflow import Outflow, fit_outflow
 from rig.monitor.diagnosis.rehearsal import rehearse_trip
+from rig.monitor.diagnosis.responses import LineAtRest
 from rig.monitor.diagnosis.suspects import Inquiry
 from rig.monitor.diagnosis.waits import reach_of
 from rig.monitor.findings.events import UNKNOWN, Capture, Diagnosis, Origin, flow_text
@@ -27,9 +30,12 @@ from rig.site.model import Site
 from solver import Pump
 
 RAMPED = 3.0  # times slower than the modelled trip, for a contact's word to be doubted
+LEARNT_SPEED_ERROR = 0.01
+MOST_LINKS = 100  # for a fit of the echoes, which runs the model many times
 
 
 def diagnose(site: Site, capture: Capture, known: Circumstances) -> Diagnosis:
+    site = learnt_site(site, known.learnt) if known.learnt else site
     if capture.joined_late:
         late = "The line was already surging when the samples began"
         return Diagnosis(UNKNOWN, (f"{late}.",), Origin(note=f"It cannot be placed. {late}."))
@@ -100,7 +106,20 @@ def _cause(
         return Diagnosis(
             UNKNOWN, ("It could be a burst, or the echo of a surge from before the samples began.",)
         )
-    return with_flow(site, found, fit_outflow(site, fronts, gauges, inquiry.locator, settings, capture.start))
+    assert site.network is not None
+    model = (known.learnt.network, known.learnt.settings) if known.learnt else (site.network, site.settings)
+    line, locator = LineAtRest(*model, settings, capture.start), inquiry.locator
+    outflow = fit_outflow(line, fronts, gauges, locator)
+    sized = with_flow(site, found, outflow)
+    if outflow is None or sized.kind != kinds.BURST or not known.is_whole or locator.is_precise():
+        return sized
+    speed_error = LEARNT_SPEED_ERROR if known.learnt else max(locator.speed_error, LEARNT_SPEED_ERROR)
+    is_small = len(site.network.pipes) + len(site.network.devices) <= MOST_LINKS
+    if not is_small or (echoes := fit_echoes(line, fronts, locator, outflow, speed_error)) is None:
+        return sized
+    fits = f"An outflow there fits the fronts and their echoes to {echoes.misfit:.0%} of the swing."
+    found = replace(found, evidence=(*found.evidence, fits), source=locator.origin())
+    return with_flow(site, found, outflow._replace(flow=echoes.flow))
 
 
 def _slight_commands(

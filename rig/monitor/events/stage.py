@@ -12,7 +12,6 @@ from functools import partial
 
 from firmware_interface.samples import SECOND, Block
 from rig.monitor.diagnosis import Circumstances, Diagnosis, diagnose
-from rig.monitor.diagnosis.learnt_site import learnt_site
 from rig.monitor.diagnosis.waits import stop_wait
 from rig.monitor.events.burst_alarm import burst_alarm, ended
 from rig.monitor.events.detector import Detection, Detector
@@ -24,7 +23,7 @@ from rig.monitor.events.moves import MoveFinder
 from rig.monitor.events.pages import SharedTimes
 from rig.monitor.events.spans import SHORTEST_MEMORY, Spans
 from rig.monitor.findings.events import Capture, EventStart, Move, Sighting
-from rig.monitor.findings.twin import Learnt
+from rig.monitor.findings.twin import TWIN_LAG, Learnt
 from rig.monitor.results import Prediction, Result
 from rig.monitor.series import FOR_EVER, NEVER
 from rig.monitor.signals.noise import metre_of
@@ -34,7 +33,6 @@ from rig.site.model import Sensor, Site
 
 SLOWEST_INTERVAL = 2.0  # s; a slower sensor cannot follow a surge
 RECENT_MOVES = RECENT_LESSONS = 64
-TWIN_LAG = 10 * SECOND  # a lesson is used only after this, since the twin may be behind the samples
 
 
 def events_stage(setup: Setup) -> "Events | None":
@@ -71,7 +69,7 @@ class Events:
         self._stop_wait = min(max(contacts, default=0), spans.longest)
         self._drafts: deque[Draft] = deque()
         self._moves: deque[Move] = deque(maxlen=RECENT_MOVES)
-        self._learnt: deque[tuple[int, Site]] = deque(maxlen=RECENT_LESSONS)
+        self._learnt: deque[Learnt] = deque(maxlen=RECENT_LESSONS)
         self._results: list[Result] = []
         self._began = FOR_EVER  # the first sample
         self._latest_id = NEVER
@@ -85,7 +83,7 @@ class Events:
 
     def take(self, item: Block | Result) -> list[Result]:
         if isinstance(item, Learnt):
-            self._learnt.append((item.time, learnt_site(self._site, item)))
+            self._learnt.append(item)
         if isinstance(item, Prediction):
             if item.sensor in self._histories:
                 self._histories[item.sensor].add_prediction(item.times, item.predicted)
@@ -258,9 +256,13 @@ class Events:
         since, until = draft.earliest - self._spans.look, min(draft.end, now)
         others = (move for move in self._moves if move not in draft.moves and move.noticed <= now)
         busy = frozenset(move.sensor for move in others if move.stopped_by(until) >= since)
-        known = Circumstances(tuple(draft.moves), busy, may_be_stopping, draft.may_be_echo)
-        learnt = (site for time, site in reversed(self._learnt) if time < draft.earliest - TWIN_LAG)
-        return diagnose(next(learnt, self._site), capture, known)
+        learnt = next(
+            (each for each in reversed(self._learnt) if each.time < draft.earliest - TWIN_LAG), None
+        )
+        known = Circumstances(
+            tuple(draft.moves), busy, may_be_stopping, draft.may_be_echo, learnt, draft not in self._drafts
+        )
+        return diagnose(self._site, capture, known)
 
     def _capture(self, draft: Draft, end: int) -> Capture:
         later = [each for each in self._drafts if each.id > draft.id] if end > draft.end else []

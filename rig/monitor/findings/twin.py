@@ -6,11 +6,13 @@ The virtual flow at a tracked sensor is its `Prediction.injected`.
 from dataclasses import asdict, dataclass, field
 
 import solver
+from firmware_interface.samples import SECOND
 from rig.monitor.records import Record
 from rig.monitor.series import Times, Values
 
 LEARNT = "learnt"  # the kind of its records
 MEMORY = "twin/learnt"
+TWIN_LAG = 10 * SECOND  # later stages use a lesson only after this, since the twin may be behind the samples
 WAVE_SPEED, FRICTION, DAMPING, FREE_GAS = "wave_speed", "friction", "damping", "free_gas"
 VESSEL_GAS, PUMP_HEAD, OFFSET, CLOCK = "gas_volume", "pump_head", "offset", "clock_error"
 # Those with no unit are factors on the stated value, or shares.
@@ -56,6 +58,18 @@ class Learnt:
     def as_record(self) -> Record:
         data = {"values": [asdict(value) for value in self.values], "misfit": self.misfit}
         return Record(LEARNT, self.time, str(self.time), data)
+
+
+@dataclass(frozen=True, slots=True)
+class AirPocket:
+    """What a surge shows of air that has gathered since the line was learnt."""
+
+    time: int
+    pipe: str = ""
+    distance: float = 0.0
+    volume: float = 0.0  # m3 at the pressure before the surge; 0 if the surge was as it used to be
+    misfit: float = 0.0
+    is_placed: bool = False  # it fits about as well as the line without it once did
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -42,7 +42,7 @@ class Layout:
         self.period = solver.wave_period(network)
         self.rate = total_rate(intervals.values())
         sensors = site.sensors.values()
-        self.drives = [sensor for sensor in sensors if sensor.drives is not None]
+        self.drives = site.drives
         self.tracked = [s for s in sensors if s.role == "track" and s.probe and s.name in intervals]
         self.slow = {s.name for s in self.tracked if intervals[s.name] > self.period / SAMPLES_A_PERIOD}
         grid = solver.make_grid(network, site.settings)

@@ -12,10 +12,11 @@ import numpy as np
 import solver
 from firmware_interface.samples import SECOND
 from rig.monitor.diagnosis.waits import LONGEST_RAMP
-from rig.monitor.findings.twin import MEMORY, Learnt
+from rig.monitor.findings.twin import MEMORY, AirPocket, Learnt
 from rig.monitor.series import NEVER, Values
 from rig.monitor.stage import Setup
-from rig.monitor.twin.estimator.fit import Estimate, Fit
+from rig.monitor.twin.estimator.fit import GOOD_FIT, Estimate, Fit
+from rig.monitor.twin.estimator.pocket import fit_pocket
 from rig.monitor.twin.estimator.trial import Surge, Trials
 from rig.monitor.twin.estimator.unknowns import Unknowns
 from rig.monitor.twin.inputs import Stretch
@@ -60,6 +61,7 @@ class Learner:
         assert model.settings.time_step
         self.model, self._time_step = model, model.settings.time_step
         self.awaits_echo = False  # of a sharp front, while nothing has been learnt
+        self.pockets: list[AirPocket] = []  # the caller removes them
         self.recalled: Learnt | None = None
         self._layout, self._settle = layout, setup.timing.settle
         fast = (
@@ -187,6 +189,8 @@ class Learner:
         if shares in stays and not self._memory.has_moved:
             return None
         is_known = misfits[shares] < AS_BEFORE * self._usual_misfit
+        if keep and self._has_air(surge, guess, misfits[shares]):
+            return None
         if is_known and len(self._surges) == SURGES:
             return None
         scan = not is_known and not (self._estimate and misfits[shares] < WORST_MISFIT / 4)
@@ -196,11 +200,29 @@ class Learner:
             if alone and alone.misfit < min(WORST_MISFIT, found.misfit / CHANGED if found else WORST_MISFIT):
                 found = alone  # the plant has changed, so the older surges no longer tell of it
                 self._surges.clear()
-        if found is None or found.misfit > WORST_MISFIT:
+        worst = (
+            np.clip(CHANGED * self._usual_misfit, WORST_MISFIT / 2, WORST_MISFIT)
+            if self._estimate
+            else WORST_MISFIT
+        )
+        if found is None or found.misfit > worst:
             return None
         if keep:
             self._surges.append(surge)
         return found
+
+    def _has_air(self, surge: Surge, guess: Values, misfit: float) -> bool:
+        """A fault is told, and not learnt."""
+        now = int(self._memory.heard.steps[-1])
+        if self._estimate is None:
+            return False
+        if misfit < max(CHANGED * self._usual_misfit, GOOD_FIT):
+            self.pockets.append(AirPocket(now))
+            return False
+        pocket = fit_pocket(self._unknowns, self._trials, surge, guess)
+        if has_air := pocket.misfit < min(misfit / CHANGED, WORST_MISFIT):
+            self.pockets.append(replace(pocket, time=now, is_placed=pocket.misfit < 2 * self._usual_misfit))
+        return has_air
 
     @property
     def _usual_misfit(self) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 import solver
 from firmware_interface.samples import SECOND
 from rig.monitor.diagnosis.commands import LATENCY
+from rig.monitor.diagnosis.waits import LONGEST_RAMP
 from rig.monitor.series import NEVER, Flags, Series, Times, Values
 from rig.monitor.signals.noise import group_means, moving_mean
 from rig.monitor.signals.onset import first_departure
@@ -89,6 +90,9 @@ class SurgeMemory:
         self._tolerances = np.array([layout.tolerance(layout.tracked[row]) for row in self._fast])[:, None]
         self._kept = Series(len(self._signals) + len(layout.tracked))
         self._is_from_start = True
+        devices = (layout.network.devices[signal.at] for signal in self._signals if signal.signal == "power")
+        starts = (pump.start_time for pump in devices if isinstance(pump, solver.Pump))
+        self._longest_start = min(max(starts, default=0.0), LONGEST_RAMP) / time_step  # in steps
 
     @property
     def heard(self) -> Stretch:
@@ -103,7 +107,9 @@ class SurgeMemory:
     @property
     def has_moved(self) -> bool:
         """Whether a drive shows that a pump or valve has."""
-        inputs = self.heard.inputs[[signal.signal != "head" for signal in self._signals]]
+        inputs = self.heard.inputs[
+            [s.measures not in ("pressure", "head", "level") and not s.zone for s in self._layout.drives]
+        ]
         return bool(has_jumped(inputs, inputs[:, 0]).any())
 
     def hear(self, stretch: Stretch, part: slice) -> None:
@@ -117,7 +123,7 @@ class SurgeMemory:
 
     def slide(self, window: int) -> None:
         """Forgets by whole windows, so that a run over what is left ends its own where the present does."""
-        if (spare := int(len(self._kept) - KEPT * self.period) // window) > 0:
+        if (spare := int(len(self._kept) - KEPT * self.period - self._longest_start) // window) > 0:
             self._drop(spare * window)
             self._is_from_start = False
 
@@ -154,12 +160,15 @@ class SurgeMemory:
         if (started := self._started()) is not None:
             ended = min(ended, max((started - first) * self._time_step + 2 * LATENCY, began))
         inputs = dict(zip(self._signals, heard.inputs[:, part], strict=True))
+        # A pump lifts its check valve only seconds after its contact has closed.
+        whole = dict(zip(self._signals, heard.inputs[:, : until + 1], strict=True))
         settings = layout.network.signals()
         for name in layout.maybe_idle:
             signal = solver.Input(
                 "speed" if isinstance(layout.network.devices[name], solver.Pump) else "opening", name
             )
-            contact = inputs.pop(solver.Input("power", name), None)
+            contact = whole.get(power := solver.Input("power", name))
+            inputs.pop(power, None)
             shares = unknown if contact is None else (contact[0] > 0.5, contact[-1] > 0.5)
             inputs[signal] = np.interp(seconds, (began, ended), shares) * (
                 initial_value(settings[signal]) or 1.0
@@ -190,7 +199,9 @@ class SurgeMemory:
 
     def _changes(self, smoothing: int) -> Values:
         """In tolerances."""
-        measured = np.array([moving_mean(_bridged(row), smoothing) for row in self.heard.measured[self._fast]])
+        measured = np.array(
+            [moving_mean(_bridged(row), smoothing) for row in self.heard.measured[self._fast]]
+        )
         calm = measured[:, : self._first_calm].mean(axis=1, keepdims=True)
         return np.asarray((measured - calm) / self._tolerances)
 

@@ -234,6 +234,8 @@ class Twin:
             if abs(learnt.speed_factor - 1) > NOTABLE_CHANGE and not self._has_warned:
                 log.warning(OTHER_SPEED, 100 * learnt.speed_factor)
                 self._has_warned = True
+        self._results += self._learner.pockets
+        self._learner.pockets.clear()
         if self._learner.awaits_echo:
             self._outputs.hold()
         else:
@@ -246,7 +248,7 @@ class Twin:
         if doubts != self._doubts:
             self._close_window()
             self._doubts = doubts
-            self._results.append(Trust(time, tuple(doubt.reason for doubt in doubts)))
+            self._results.append(Trust(time, tuple(dict.fromkeys(doubt.reason for doubt in doubts))))
 
     def _record(self, run: Run, steps: Times, outputs: Values) -> None:
         doubts = self._doubts or ()

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 import solver
+from rig.monitor.cutting import cut
 from rig.monitor.findings import twin as learnt
 from rig.monitor.series import Values
 from rig.monitor.signals.damping import Damping
@@ -39,6 +41,7 @@ class Trials:
         self._unknowns, self._sensors = unknowns, [*layout.tracked, *withheld]
         probes = [sensor.probe for sensor in self._sensors if sensor.probe]
         self._model = replace(model, probes=probes)
+        self._pocket: learnt.AirPocket | None = None
         self._soft = [track.firmness for track in model.tracks]
         weight = model.network.fluid.weight
         self._metres = np.array([1 / weight if probe.quantity == "pressure" else 1.0 for probe in probes])[
@@ -53,6 +56,11 @@ class Trials:
         step = min(total / REACHES, self._times.min() / FEWEST_REACHES)
         self._reaches = math.ceil(self._times[0] / max(step, model.settings.time_step or 0.0))
         self.updates_a_second = total * (self._reaches / self._times[0]) ** 2
+
+    def with_pocket(self, pocket: learnt.AirPocket) -> "Trials":
+        trials = copy(self)
+        trials._pocket = pocket
+        return trials
 
     def on_grid(self, guess: Values, extra_reach: int | None = None) -> Values:
         """With each pipe's speed moved to a whole number of reaches. The step suits the longest pipe's."""
@@ -72,6 +80,17 @@ class Trials:
         step = network.pipes[unknowns.all[0].subject].travel_time / self._reaches
         settings = replace(unknowns.settings(guess), time_step=step)
         model = replace(self._model, network=network, settings=settings, inputs=list(surge.inputs))
+        if pocket := self._pocket:
+            reach = network.pipes[pocket.pipe].wave_speed * step
+            line = cut(
+                network,
+                model.probes,
+                solver.Probe("head", pocket.pipe, round(pocket.distance / reach) * reach),
+            )
+            moved = [
+                replace(track, probe=probe) for track, probe in zip(model.tracks, line.probes, strict=False)
+            ]
+            model = replace(model, network=line.with_air(pocket.volume), probes=line.probes, tracks=moved)
         seconds = np.arange(math.ceil(surge.seconds[-1] / step) + 1) * step
         inputs = _resampled([*surge.inputs.values()], surge.seconds, seconds)
         simulation = model.start(surge.start, inputs[:, 0].tolist() or None)
