@@ -8,18 +8,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from rig.calibration.anchors import FREE_PEAK, Anchors, FirstPeak
+from rig.calibration.choice import choose_parameters
 from rig.calibration.evidence import Event, as_event, comparable, sensors_to_fit, sound, variance_of, weighted
 from rig.calibration.grids import SmoothGrid
 from rig.calibration.intervals import Spread, spread
 from rig.calibration.misfit import Misfit
 from rig.calibration.parameters import Parameter, assigned
-from rig.calibration.result import Calibration, Estimate, Score
+from rig.calibration.result import Calibration, Estimate, Flows, Peaks, Score
 from rig.calibration.search import best_fit
 from rig.errors import InputError
 from rig.monitor.series import Values
+from rig.monitor.signals.noise import roughness
 from rig.site.editing import with_values
 from rig.site.model import Site
-from rig.validation.forward import predict
+from rig.validation.forward import predict, steady_flow
 from rig.validation.trial import Trial
 
 COVERAGE = 2.0  # standard deviations either side, for 95 %
@@ -27,6 +30,7 @@ LOOSE = math.log(2)  # of a position, either side
 SHARP = 0.01  # parameters known this closely are told apart, however alike their effects
 WRITTEN_UNCERTAINTY = (0.001, 0.15)  # a degree of temperature moves a wave speed by more than the first
 POOR_NSE = 0.5
+NOTABLE_FLOW = 0.03
 
 
 def calibrate_site(
@@ -39,8 +43,12 @@ def calibrate_site(
     held_trials: Sequence[Trial] = (),
     skipped: Sequence[str] = (),
     jobs: int | None = None,
+    flow: float | None = None,
 ) -> Calibration:
-    """`skipped` tells of the recordings that could not be read."""
+    """With no `parameters` it chooses some. `skipped` tells of the recordings that could not be read.
+
+    `flow` is the steady flow before the first event, m3/s, which the fit then holds.
+    """
     sensors = sensors_to_fit(site, use, held_sensors)
     wanted = {*use, *(v.place[1] for each in parameters for v in each.values if v.place[0] == "sensors")}
     start = with_values(site, assigned(parameters, [0.0] * len(parameters)))
@@ -52,8 +60,11 @@ def calibrate_site(
             skipped.append(str(error))
     if not events:
         raise InputError("\n  ".join(skipped) or "--hold-out leaves no recording to fit to. Hold out fewer.")
+    parameters = parameters or choose_parameters(site, events)
     with ThreadPoolExecutor(jobs or os.cpu_count()) as pool:
-        misfit = Misfit(site, parameters, events, SmoothGrid(start), pool)
+        misfit = Misfit(
+            site, parameters, events, SmoothGrid(start), pool, Anchors(site, parameters, events, flow)
+        )
         misfit, positions, settled = best_fit(misfit)
         errors = misfit.errors(positions)
         if errors is None:
@@ -61,12 +72,17 @@ def calibrate_site(
                 f"{site.path}: the model ran with none of the values tried. Try a smaller time_step."
             )
         finer = replace(misfit, grid=SmoothGrid(start, refinement=2)).errors(positions)
-        found = spread(events, errors, misfit.slopes(positions, errors, central=True), finer)
+        slopes, data = misfit.slopes(positions, errors, central=True), slice(misfit.samples)
+        errors = errors[data]
+        found = spread(events, errors, slopes[data], None if finer is None else finer[data])
     estimates = _estimates(parameters, positions, found)
     fitted = _fitted_site(misfit, positions, found)
     scores = [
-        score for event in events for score in _scores(site, fitted, event.trial, event.scales, sensors)
+        score
+        for event in events
+        for score in _scores(site, fitted, event.trial, event.scales, sensors, event)
     ]
+    flows = Flows(*(steady_flow(each, events[0].trial) for each in (site, fitted)), flow)
     for trial in held_trials:
         try:
             scores += _scores(site, fitted, trial, (), ())
@@ -76,6 +92,7 @@ def calibrate_site(
     inseparable = [[parameters[index].name for index in group] for group in vague]
     warnings = [f"{trial.name}: {note}" for trial in (*trials, *held_trials) for note in trial.notes]
     warnings += _doubts(parameters, estimates, inseparable, scores)
+    warnings += _unphysical(scores, flows)
     if not settled:
         warnings.append(
             "The search stopped before it settled. Run it again from the new site, or fit fewer keys."
@@ -88,7 +105,7 @@ def calibrate_site(
         warnings.append(
             "The new site rounds its travel times, and fits less well for it. Shorten model.time_step."
         )
-    return Calibration(fitted, estimates, inseparable, scores, skipped, warnings)
+    return Calibration(fitted, estimates, inseparable, scores, skipped, warnings, flows)
 
 
 def _estimates(parameters: Sequence[Parameter], positions: Values, found: Spread) -> dict[str, Estimate]:
@@ -99,6 +116,7 @@ def _estimates(parameters: Sequence[Parameter], positions: Values, found: Spread
         least, most = each.position(each.low), each.position(each.high)
         constrained = half < LOOSE and not (position - half <= least and position + half >= most)
         on_bound = min(position - least, most - position) < 1e-3 * min(most - least, 1)
+        half = min(half, COVERAGE * each.prior)
         low, value, high = (each.at(position + change) for change in (-half, 0, half))
         estimates |= {v.key: Estimate(v, value, low, high, constrained, on_bound) for v in each.values}
     return estimates
@@ -142,7 +160,12 @@ def _rms(site: Site, events: Sequence[Event]) -> float:
 
 
 def _scores(
-    before: Site, after: Site, trial: Trial, fitted: Collection[str], offered: Collection[str]
+    before: Site,
+    after: Site,
+    trial: Trial,
+    fitted: Collection[str],
+    offered: Collection[str],
+    event: Event | None = None,
 ) -> list[Score]:
     """A sensor that was `offered` to the fit, but saw no transient, has no score."""
     names = [n for n in comparable(before) if n in trial.sensors and (n in fitted or n not in offered)]
@@ -154,8 +177,37 @@ def _scores(
         old, new = (float(np.mean(weighted(each, run[name]) ** 2)) for run in runs)
         variance = variance_of(each) if np.ptp(each.values) else math.nan
         figures = 1 - old / variance, 1 - new / variance, math.sqrt(old), math.sqrt(new)
-        scores.append(Score(trial.name, name, before.sensors[name].unit, name not in fitted, *figures))
+        peaks = Peaks(float(each.values.max()), *(float(run[name].max()) for run in runs))
+        first = FirstPeak.of(before, replace(event, trial=trial), name) if event else None
+        errors = [first.error(run[name]) if first else math.nan for run in runs]
+        margin = max(FREE_PEAK * float(np.ptp(each.values)), 5 * roughness(each.values))
+        is_lowered = peaks.after < min(peaks.measured - margin, peaks.before)
+        unit = before.sensors[name].unit
+        scores.append(
+            Score(
+                trial.name, name, unit, name not in fitted, *figures, peaks, errors[0], errors[1], is_lowered
+            )
+        )
     return scores
+
+
+def _unphysical(scores: Sequence[Score], flows: Flows) -> Iterator[str]:
+    for score in scores:
+        if score.lowers_peak:
+            peak, unit = score.peak, score.unit
+            yield (
+                f"The fit lowers the peak at {score.sensor} in {score.recording} from {peak.before:.4g} to "
+                f"{peak.after:.4g} {unit}, below the measured {peak.measured:.4g} {unit}. The new site may "
+                "understate other surges too: do not design with it."
+            )
+    wanted = flows.stated or flows.before
+    if abs(flows.after - wanted) > NOTABLE_FLOW * wanted:
+        advice = (
+            "Fit a number that sets it, such as a valve's size"
+            if flows.stated
+            else "If it is known, give --flow"
+        )
+        yield f"The steady flow is now {1000 * flows.after:.4g} L/s, and not {1000 * wanted:.4g} L/s. {advice}."
 
 
 def _doubts(

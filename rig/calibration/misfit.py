@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rig.calibration.anchors import Anchors
 from rig.calibration.evidence import Event, weighted
 from rig.calibration.grids import SmoothGrid
 from rig.calibration.parameters import Parameter, assigned
 from rig.errors import InputError
 from rig.monitor.series import Values
+from rig.monitor.twin.estimator.fit import INDEPENDENT_POINTS
 from rig.site.editing import with_values
 from rig.site.model import Site
 
@@ -27,6 +29,7 @@ class Misfit:
     events: Sequence[Event]
     grid: SmoothGrid
     pool: Executor  # of threads: the solver releases the interpreter's lock
+    anchors: Anchors | None
     stride: float = 1.0  # times the usual nudges, to step over jitter
 
     @property
@@ -40,20 +43,30 @@ class Misfit:
         return replace(self, events=[event.first(seconds) for event in self.events])
 
     def errors(self, positions: Values) -> Values | None:
-        """By event and sensor, scaled so that their squares sum to a mean. None if it cannot run."""
-        parts = []
+        """By event and sensor, scaled so that their squares sum to a mean; then the anchors' pulls.
+
+        Those count for more the worse the fit is, as the data then tell less. None if it cannot run.
+        """
+        parts, runs = [], []
         try:
             site = with_values(self.site, assigned(self.parameters, positions.tolist()))
             for event in self.events:
-                modelled = self.grid.predict(site, event.trial)
+                runs.append(modelled := self.grid.predict(site, event.trial))
                 parts += [
                     weighted(event.trial.sensors[name], modelled[name]) / scale
                     for name, scale in event.scales.items()
                 ]
+            pulls = self.anchors.pulls(site, positions, runs) if self.anchors else np.empty(0)
         except InputError:
             return None
         errors = np.concatenate(parts)
-        return errors / math.sqrt(len(errors)) if np.isfinite(errors).all() else None
+        errors /= math.sqrt(len(errors))
+        weight = math.sqrt(float(errors @ errors) / (INDEPENDENT_POINTS * len(parts)))
+        return np.append(errors, weight * pulls) if math.isfinite(weight) else None
+
+    @property
+    def samples(self) -> int:
+        return sum(len(event.trial.sensors[name].times) for event in self.events for name in event.scales)
 
     def costs(self, candidates: Iterable[Values]) -> list[float]:
         return [math.inf if e is None else float(e @ e) for e in self.pool.map(self.errors, candidates)]

@@ -6,6 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from rig.errors import InputError
+from rig.monitor.findings import twin as learnt
+from rig.monitor.signals.noise import WATER
+from rig.monitor.twin.estimator.unknowns import BOUND, MOST_GAS, PRIORS
 from rig.site.editing import Value, find_value, matching_keys
 from rig.site.implied import conversion
 from rig.site.model import Site
@@ -19,7 +22,7 @@ REACH = {"wave_speed": 2.0, "length": 2.0, "modulus": 4.0, "characteristic": 6.0
 USUAL_REACH = 20.0
 POSSIBLE = {
     "wave_speed": (5.0, 6000.0),
-    "gas_fraction": (1e-10, 0.02),
+    "gas_fraction": (1e-10, MOST_GAS),
     "free_gas": (0.0, 0.05),
     "polytropic_exponent": (1.0, 1.7),
     "efficiency": (0.0, 1.0),
@@ -27,6 +30,15 @@ POSSIBLE = {
 }
 # These move the waves in time, so that the misfit has a valley for each cycle.
 TIMING = ("wave_speed", "length", "modulus", "free_gas", "gas_fraction", "gas_volume", "bulk_modulus")
+# The twin's name for each, and how many times as far its logarithm moves.
+LEARNT_AS = {
+    "wave_speed": (learnt.WAVE_SPEED, 1.0),
+    "friction_factor": (learnt.FRICTION, 1.0),
+    "roughness": (learnt.FRICTION, 4.0),
+    "hazen_williams": (learnt.FRICTION, 1 / 1.852),
+    "gas_fraction": (learnt.FREE_GAS, 1.0),
+    "gas_volume": (learnt.VESSEL_GAS, 1.0),
+}
 SIGNED = ("offset", "head", "pressure", "elevation", "level", "demand")
 
 
@@ -40,6 +52,7 @@ class Parameter:
     high: float
     span: float | None = None  # the change for a position of 1; None on a logarithmic scale
     timing: bool = False
+    prior: float = math.inf  # the standard deviation of its position, before any data
 
     @property
     def name(self) -> str:
@@ -76,9 +89,6 @@ def read_parameters(site: Site, requests: Sequence[str]) -> list[Parameter]:
     """Each request is KEY, or KEY+KEY for one shared value, with =LOW..HIGH after it if it is bounded."""
     if site.network is None:
         raise InputError(f"{site.path}: it has no pipes, so there is no model to fit. Add one under [pipes].")
-    if not requests:
-        example = f"pipes.{next(iter(site.network.pipes))}.wave_speed"
-        raise InputError(f"--fit is missing. Name what to fit, like --fit {example}")
     parameters = []
     for request in dict.fromkeys(requests):
         try:
@@ -107,7 +117,7 @@ def _read(site: Site, request: str) -> list[Parameter]:
         if value.place[0] in SECTIONS_WITHOUT_EFFECT or value.place[-1] in NOT_PHYSICAL:
             raise InputError(f"{value.key} is a setting, not a property of the line, so it cannot be fitted.")
     groups = [values] if len(terms) > 1 else [[value] for value in values]
-    parameters = [_unbounded(site, group) for group in groups]
+    parameters = [_with_prior(_unbounded(site, group)) for group in groups]
     return [_bounded(site, each, bounds) for each in parameters] if bounded else parameters
 
 
@@ -138,6 +148,20 @@ def _unbounded(site: Site, values: Sequence[Value]) -> Parameter:
     reach = math.inf if field == "gas_fraction" else REACH.get(field, USUAL_REACH)
     low, high = min(max(start / reach, least), start), min(start * reach, most)
     return Parameter(shared, start, low, high, timing=field in TIMING)
+
+
+def _with_prior(parameter: Parameter) -> Parameter:
+    """The live twin's where it has one, and else one that its bounds allow for."""
+    first = parameter.values[0]
+    if parameter.span is None and parameter.field in LEARNT_AS:
+        quantity, power = LEARNT_AS[parameter.field]
+        return replace(parameter, prior=power * PRIORS[quantity][0])
+    if parameter.field == "offset" and parameter.span is not None:
+        unit = find_unit(first.unit) if first.unit else None
+        metre = {"pressure": WATER, "length": 1.0}.get(unit.kind if unit else "", parameter.span / 20)
+        return replace(parameter, prior=PRIORS[learnt.OFFSET][0] * metre / parameter.span)
+    reach = parameter.position(parameter.high) - parameter.position(parameter.low)
+    return replace(parameter, prior=max(reach, 1e-9) / BOUND)
 
 
 def _bounded(site: Site, parameter: Parameter, bounds: str) -> Parameter:

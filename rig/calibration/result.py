@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, astuple, dataclass
 
 from rig.plain import table_lines
 from rig.site.editing import Value
@@ -22,6 +22,24 @@ class Estimate:
 
 
 @dataclass(frozen=True)
+class Peaks:
+    """The highest reading."""
+
+    measured: float
+    before: float
+    after: float
+
+
+@dataclass(frozen=True)
+class Flows:
+    """The steady flow before the first event, m3/s."""
+
+    before: float
+    after: float
+    stated: float | None
+
+
+@dataclass(frozen=True)
 class Score:
     """Of the site as given and as written. NaN is unknown."""
 
@@ -33,6 +51,10 @@ class Score:
     nse_after: float
     rms_before: float
     rms_after: float
+    peak: Peaks
+    first_peak_error_before: float  # as a share of the measured first swing
+    first_peak_error_after: float
+    lowers_peak: bool  # below the measured one
 
 
 @dataclass(frozen=True)
@@ -43,6 +65,7 @@ class Calibration:
     scores: Sequence[Score]
     skipped: Sequence[str]
     warnings: Sequence[str]
+    flows: Flows
 
     def as_json(self) -> dict[str, object]:
         return {
@@ -51,6 +74,7 @@ class Calibration:
             },
             "inseparable": self.inseparable,
             "scores": [asdict(score) for score in self.scores],
+            "steady_flow_m3_s": asdict(self.flows),
             "skipped": self.skipped,
             "warnings": self.warnings,
         }
@@ -71,11 +95,24 @@ class Calibration:
             ]
             for score in self.scores
         ]
+        peaks = [["Recording", "Sensor", "Peak measured", "before", "after", "First peak out by", "after"]]
+        peaks += [
+            [
+                *(score.recording, score.sensor),
+                *(_figure(value, ".4g", score.unit) for value in astuple(score.peak)),
+                *(
+                    _figure(100 * e, "+.1f", "%")
+                    for e in (score.first_peak_error_before, score.first_peak_error_after)
+                ),
+            ]
+            for score in self.scores
+        ]
+        flow = f"Steady flow: {1000 * self.flows.before:.4g} L/s before, {1000 * self.flows.after:.4g} L/s after."
         remarks = [
             *(f"Skipped: {text}" for text in self.skipped),
             *(f"Warning: {text}" for text in self.warnings),
         ]
-        paragraphs = table_lines(parameters), table_lines(scores), remarks
+        paragraphs = table_lines(parameters), table_lines(scores), table_lines(peaks), [flow], remarks
         return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
 
 

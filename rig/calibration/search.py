@@ -29,7 +29,7 @@ STRIDES = (100.0, 30.0, 10.0)
 
 def best_fit(misfit: Misfit) -> tuple[Misfit, Values, bool]:
     """The misfit with a stride that suits it, the best positions, and whether the last descent settled."""
-    fits = [_descend(misfit, start, rough=False) for start in _starts(misfit)]
+    fits = [_descend(misfit, start, rough=False) for start in _starts(replace(misfit, anchors=None))]
     best, settled = _least(misfit, fits)
     if not misfit.is_jagged(best):
         return misfit, best, settled

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from rig.validation.trial import Trial
 
 FIT_HELP = (
-    'Such as pipes.P1.wave_speed; several may follow. KEY+KEY share a value; "KEY=LOW..HIGH" is bounded.'
+    'Such as pipes.P1.wave_speed; several may follow. KEY+KEY share a value; "KEY=LOW..HIGH" is bounded. '
+    "Without it, what the recordings can tell is fitted."
 )
 FILE_SUFFIXES = (".csv", ".txt", ".tsv", ".dat", ".xlsx", ".xls", ".lvm", ".tdms", ".parquet")
 
@@ -34,6 +35,12 @@ def calibrate(
     hold_out: Annotated[
         list[str] | None,
         typer.Option(metavar="SENSOR|RECORDING", help="Score it without fitting to it. Repeatable."),
+    ] = None,
+    flow: Annotated[
+        str | None,
+        typer.Option(
+            metavar="QUANTITY", help='The steady flow before the first event, like "1.4 L/s". It is held.'
+        ),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="SITE", help="The new site file, or a folder for site.toml.")
@@ -78,6 +85,7 @@ def calibrate(
         held_trials=held_trials,
         skipped=skipped,
         jobs=jobs,
+        flow=None if flow is None else _flow(flow),
     )
     if out is not None:
         with staged(out.parent) as scratch:
@@ -88,6 +96,18 @@ def calibrate(
         print(
             result.as_text(), f"Wrote {out}." if out else "Add --out FILE to write the new site.", sep="\n\n"
         )
+
+
+def _flow(written: str) -> float:
+    from rig.site.units import parse_quantity
+
+    try:
+        flow, _ = parse_quantity(written, "flow")
+    except InputError as error:
+        raise InputError(f"--flow: {error}") from None
+    if flow <= 0:
+        raise InputError('--flow: it must be more than zero, like "1.4 L/s".')
+    return flow
 
 
 def _is_key(word: str) -> bool:

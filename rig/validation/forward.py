@@ -17,6 +17,8 @@ from rig.monitor.twin.twin import MOST_LEAD_IN
 from rig.site.errors import model_errors
 from rig.site.model import Sensor, Site
 from rig.validation.trial import Trial
+from solver.signals import Signals
+from solver.steady import solve_steady
 
 MOST_STEPS = 20_000_000
 
@@ -39,6 +41,17 @@ def predict(site: Site, trial: Trial) -> dict[str, Values]:
     Before every drive has been read, the model is at rest. Raises InputError if it cannot be run.
     """
     return run_forward(site, trial).values
+
+
+def steady_flow(site: Site, trial: Trial) -> float:
+    """The largest in any pipe, m3/s, with the drives as the trial begins."""
+    assert site.network is not None
+    first = {
+        s.drives: float(_as_input(s, trial)[0]) for s in site.drives if s.drives and s.name in trial.sensors
+    }
+    with model_errors(site):
+        flows = solve_steady(site.network, Signals(site.network, first)).flows
+    return max(abs(flows[name]) for name in site.network.pipes)
 
 
 def run_forward(site: Site, trial: Trial, at: Mapping[str, Values] | None = None) -> Modelled:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import solver
+from rig.monitor.twin.estimator import unknowns
 from rig.site.model import Site
 
 
@@ -39,15 +40,7 @@ def with_wave_speed(site: Site, factor: float) -> Site:
 
 def with_friction(site: Site, factor: float) -> Site:
     assert site.network
-    pipes = {
-        name: replace(
-            pipe,
-            friction_factor=pipe.friction_factor and pipe.friction_factor * factor,
-            hazen_williams=pipe.hazen_williams and pipe.hazen_williams * factor ** (-1 / 1.852),
-            roughness=pipe.roughness and min(pipe.roughness * factor**4, pipe.diameter / 4),  # roughly
-        )
-        for name, pipe in site.network.pipes.items()
-    }
+    pipes = {name: unknowns.with_friction(pipe, factor) for name, pipe in site.network.pipes.items()}
     return _with(site, pipes=pipes)
 
 

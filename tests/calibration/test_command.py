@@ -65,7 +65,6 @@ def test_a_folder_is_fitted_with_an_event_and_a_sensor_held_out(tmp_path, capsys
         ([SPEED, "pipes.*.wave_speed"], "already fitted"),
         ([f"{SPEED}+pipes.main.length"], "one kind"),
         (["model.time_step"], "is a setting"),
-        ([], "--fit is missing"),
     ],
 )
 def test_a_bad_key_is_refused(keys, message):

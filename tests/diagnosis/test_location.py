@@ -6,7 +6,7 @@ from rig.errors import InputError
 from tests.support import happenings
 from tests.support.monitoring import site_from
 from tests.support.plants import BURST, Plant, moves, pump_station, valve_line
-from tests.support.simulated import monitored, simulated, town
+from tests.support.simulated import TOWN, monitored, simulated, town
 
 
 @pytest.mark.parametrize(
@@ -23,20 +23,24 @@ def test_a_burst_is_placed_in_a_looped_network(pipe, distance):
 
 
 @pytest.mark.parametrize(
-    ("sensors", "burst", "why"),
-    [
-        ("E", ("BC", 200), "takes two sensors"),
-        ("AEF", ("feed", 300), '"feed"'),  # beyond the outermost sensor
-        ("ABE", ("DF", 200), '"DF"'),  # on a branch with none
-        ("AC", ("AB", 300), "separate places"),  # either side of the loop
-    ],
+    ("sensors", "burst"),
+    [("E", ("BC", 200)), ("AEF", ("feed", 300)), ("AC", ("AB", 300))],
+    ids=["one sensor", "beyond the outermost sensor", "either side of a loop"],
 )
-def test_a_burst_that_the_sensors_cannot_place_gets_no_place(sensors, burst, why):
-    events, _ = monitored(town(sensors), simulated(town(sensors, burst)))
+def test_echoes_place_what_the_arrival_times_cannot(sensors, burst):
+    events, _ = monitored(town(sensors, wave_speed=980), simulated(town(sensors, burst)))
     source = events[0].source
-    assert events[0].kind == "burst"
-    assert (source.pipe, source.distance) == (None, None)
-    assert why in source.note
+    assert (events[0].kind, source.pipe) == ("burst", burst[0])
+    assert source.low <= burst[1] <= source.high < source.low + 150
+    assert events[0].flow == pytest.approx(0.004, rel=0.25)
+
+
+def test_a_burst_gets_no_place_if_the_model_cannot_give_its_echoes():
+    site = site_from(pump_station().replace("far =", "# "))
+    plant = Plant(site, 2, {BURST: moves(0, (8.0, 1, 0.02))}, wave_speed=0.6, burst=("main", 400, 0.05))
+    events, _ = happenings.observe(site, plant, 30.0)
+    assert events[0].source.pipe is None
+    assert "no echo tells its distance" in events[0].source.note
 
 
 @pytest.mark.parametrize("rate", [20, 1000])
@@ -63,13 +67,9 @@ def calibrated(site, *pipes):
     return site
 
 
-def test_a_known_wave_speed_places_a_burst_just_inside_a_sensor_but_none_beyond_it():
-    inside, beyond = (simulated(town("CE", burst)) for burst in (("CE", 10), ("BC", 350)))
-    site = calibrated(town("CE"), "CE")
-    assert monitored(calibrated(town("CE"), "AB"), inside)[0][0].source.pipe is None
-    source = monitored(site, inside)[0][0].source
-    assert (source.pipe, source.distance) == ("CE", pytest.approx(10, abs=5))
-    assert monitored(site, beyond)[0][0].source.pipe is None
+def test_a_known_wave_speed_places_a_burst_just_inside_a_sensor():
+    source = monitored(calibrated(town("CE"), *TOWN), simulated(town("CE", ("CE", 10))))[0][0].source
+    assert (source.pipe, source.distance) == ("CE", pytest.approx(10, abs=8))
 
 
 def source_of(make, at, seconds=0.02, **plant):
@@ -88,8 +88,9 @@ def test_the_echo_from_beyond_places_a_burst_right_beside_the_outermost_sensor(m
 
 
 @pytest.mark.parametrize(("make", "at"), [(valve_line, 185), (valve_line, 15), (pump_station, 1215)])
-def test_a_burst_just_beyond_the_outermost_sensor_gets_no_place(make, at):
-    assert source_of(make, at)[0].pipe is None
+def test_a_burst_beyond_the_outermost_sensor_gets_an_interval_that_holds_it(make, at):
+    source, truth = source_of(make, at)
+    assert source.low <= truth <= source.high
 
 
 @pytest.mark.parametrize("written", ["0 %", "-1 %", "40 %", "20 m/s"])

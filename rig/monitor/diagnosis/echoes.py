@@ -49,7 +49,13 @@ def fit_echoes(
         return None
     # The waves' own size changes their speed, so the likelier places are tried again with the flow found.
     again = np.argsort(rough.costs + misfits)[: PLACES // 3]
-    fine = search.scan([places[n] for n in again], misfits[again], first._replace(flow=rough.fit.flow))
+    likelier = [places[number] for number in again], misfits[again], first._replace(flow=rough.fit.flow)
+    searches = (_Search(each, heard[:MOST_GAUGES], locator, speed_error) for each in line.rivals())
+    fine = min(
+        filter(None, (each.scan(*likelier) for each in searches)),
+        key=lambda scan: scan.fit.misfit,
+        default=None,
+    )
     if fine is None or fine.fit.misfit > WORST_MISFIT:
         return None
     costs = rough.costs - rough.costs.min()

@@ -11,13 +11,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rig.monitor.diagnosis.echo import PATH_ERROR, outer_echo
 from rig.monitor.diagnosis.fronts import Front, is_cushioned
 from rig.monitor.diagnosis.routes import WAVE_SPEED_ERROR, Routes, speed_errors
 from rig.monitor.findings.events import Origin
 from rig.monitor.series import Values
 from solver import Network, Probe, wave_period
 
+PATH_ERROR = 0.003  # one standard deviation, for each way on its own
 CLOCK_ERROR = 0.01  # s, for each source where there are several
 HIDDEN_FOOT = 0.2  # one standard deviation, of the time that a front takes to clear the noise
 LIKELY = 2.5**2  # the misfit above the best that bounds an interval
@@ -55,20 +55,12 @@ class Locator:
         self._scans = {name: self._scan(name) for name in network.pipes}
         self._least = min(float(misfits.min()) for _, _, misfits in self._scans.values())
         self.consistent = self._least <= POSSIBLE + 2 * len(fronts)
-        self._echo = outer_echo(network, fronts, self.routes) if self.consistent and self._blind() else None
-        if echo := self._echo:
-            turned = self.routes[0].from_node(echo.node)
-            for name, (distances, travel, misfits) in self._scans.items():
-                reached = np.isfinite(misfits)
-                delays = echo.routes.from_pipe(name, distances[reached])[0] + turned - travel[0, reached]
-                misfits[reached] += ((delays - echo.delay) / echo.error) ** 2
-            self._least = min(float(misfits.min()) for _, _, misfits in self._scans.values())
 
     def could_be(self, nodes: list[str]) -> bool:
         """Whether a source at these nodes is possible, giving it the benefit of every doubt."""
         travel = np.array([min(route.from_node(node) for node in nodes) for route in self.routes])
         reached = np.isfinite(travel)
-        if not reached[0] or (self._echo and self._echo.node in nodes):
+        if not reached[0]:
             return False
         errors = np.hypot(self._errors, [front.blur for front in self._fronts])
         if self.consistent:
@@ -137,7 +129,7 @@ class Locator:
         stretches = self._stretches()
         best, listed = stretches[0], ", or ".join(stretch.told() for stretch in stretches[:6])
         listed += ", among others" if len(stretches) > 6 else ""
-        if self._blind() and not self._echo:
+        if self._blind():
             why = f'it reached "{first}" first, and may have come from where no two sensors lie either side'
         elif not _joined(stretches):
             why = "separate places fit the arrival times"
@@ -146,8 +138,6 @@ class Locator:
         else:
             means = "its echoes" if self._spacing else f"the arrival times at {len(self._fronts)} sensors"
             note = f"By {means}, it came from {listed}."
-            if self._echo:
-                note += f' The echo from "{self._echo.node}" rules out the rest of the line beyond "{first}".'
             return Origin(best.pipe, best.best, best.low, best.high, note)
         return Origin(note=f"It cannot be placed: {why}. It lies in {listed}.")
 

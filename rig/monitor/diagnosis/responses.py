@@ -7,6 +7,7 @@ most of all where there is gas, and needs a run with a hole at each place.
 
 import math
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -66,6 +67,12 @@ class LineAtRest:
     @cached_property
     def _tapped(self) -> solver.Network:
         return _with_taps(self._network, self._held)
+
+    def rivals(self) -> list["LineAtRest"]:
+        """Itself and, where that differs, the same with demands that do not follow the pressure."""
+        fixed = copy(self)
+        fixed._tapped = self._network
+        return [self] if self._tapped == self._network else [self, fixed]
 
     def responses(
         self, gauges: Sequence[Gauge], places: Sequence[solver.Probe], seconds: float

@@ -11,7 +11,7 @@ from rig.monitor.diagnosis import kinds
 from rig.monitor.diagnosis.aftermath import check_valves
 from rig.monitor.diagnosis.commands import Setting
 from rig.monitor.diagnosis.consumers import has_consumers
-from rig.monitor.diagnosis.echo import early_echo
+from rig.monitor.diagnosis.early_echo import early_echo
 from rig.monitor.diagnosis.fronts import SHARP, Front, Gauge, elevation_of, is_cushioned
 from rig.monitor.diagnosis.location import Locator
 from rig.monitor.diagnosis.rehearsal import Rehearsal, rehearse_trip

@@ -17,7 +17,7 @@ from rig.monitor.results import Alarm
 from rig.monitor.series import Values
 from rig.monitor.slow_faults.baseline import Baseline, Residual
 from rig.monitor.slow_faults.evidence import Residuals, weigh
-from rig.monitor.slow_faults.patterns import BLOCKAGE, FAULT_CHANGE, LEAK, Cause, SteadyLine
+from rig.monitor.slow_faults.patterns import BLOCKAGE, FAULT_CHANGE, LEAK, PUMP, Cause, SteadyLine
 from rig.monitor.slow_faults.spells import Spell, Spells
 from rig.monitor.stage import Setup
 from rig.site.model import Sensor, Site
@@ -152,6 +152,9 @@ class SteadyFaults:
         odds = np.where(
             np.isin(kinds, [*LEAST.keys() - standing]) & (evidence.sizes < 0), -math.inf, evidence.odds
         )
+        odds -= (
+            (kinds == PUMP) * (evidence.sizes < 0) * 1.5 * evidence.sizes**2
+        )  # a pump gains half as readily
         best = int(np.where(np.isin(kinds, [*LEAST]), odds, -math.inf).argmax())
         rule = causes[best].kind
         margin = -LIKELY if rule in standing else CLEARLY_BETTER

@@ -120,7 +120,7 @@ class Unknowns:
         pipes = {}
         for name, pipe in network.pipes.items():
             own = self.number(learnt.WAVE_SPEED, name) or 0
-            pipe = _with_friction(replace(pipe, wave_speed=pipe.wave_speed * math.exp(guess[own])), friction)
+            pipe = with_friction(replace(pipe, wave_speed=pipe.wave_speed * math.exp(guess[own])), friction)
             pipes[name] = _damped(pipe, softening, DAMPING_TIME * self._period, network.fluid)
         devices = dict(network.devices)
         for name, device in devices.items():
@@ -138,9 +138,9 @@ class Unknowns:
 
     def _of_the_line(self) -> list[Unknown]:
         pipes = self._network.pipes
-        longest = sorted(pipes, key=lambda name: -pipes[name].travel_time)[:MOST_PIPES]
-        notable = [name for name in longest if pipes[name].travel_time > pipes[longest[0]].travel_time / 10]
-        found = [Unknown(learnt.WAVE_SPEED, name, pipes[name].wave_speed) for name in notable]
+        found = [
+            Unknown(learnt.WAVE_SPEED, name, pipes[name].wave_speed) for name in notable_pipes(self._network)
+        ]
         found.append(Unknown(learnt.FRICTION, "", 1.0))
         if not any(pipe.creep for pipe in pipes.values()):
             found.append(Unknown(learnt.DAMPING, "", LEAST_DAMPING))
@@ -154,7 +154,14 @@ class Unknowns:
         return found
 
 
-def _with_friction(pipe: solver.Pipe, factor: float) -> solver.Pipe:
+def notable_pipes(network: solver.Network) -> list[str]:
+    """Those that are long enough to have a wave speed of their own, the longest first."""
+    times = {name: pipe.travel_time for name, pipe in network.pipes.items()}
+    longest = sorted(times, key=lambda name: -times[name])[:MOST_PIPES]
+    return [name for name in longest if times[name] > times[longest[0]] / 10]
+
+
+def with_friction(pipe: solver.Pipe, factor: float) -> solver.Pipe:
     if pipe.friction_factor is not None:
         return replace(pipe, friction_factor=factor * pipe.friction_factor)
     if pipe.hazen_williams is not None:

@@ -1,54 +1,21 @@
-"""What a wave's first echo says of its source, where the first arrivals cannot.
+"""Whether a wave's first echo clears the pump or valve beside a lone sensor.
 
 The wave runs on to the end of the line and comes back. The nearer its source is to that end, the sooner the
 echo follows.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from rig.monitor.diagnosis.fronts import Front
 from rig.monitor.diagnosis.routes import Routes
-from solver import Network, Pipe, Probe
+from solver import Network, Pipe
 
 LOUD = 0.3  # of the first front: a smaller step is no echo
 SAME_BORE = 1.3  # a larger ratio of impedances has an echo of its own
-PATH_ERROR = 0.003  # one standard deviation, for each way on its own
-AGREES, SURELY = 2.5, 4.0  # standard deviations
+SURELY = 4.0  # standard deviations
 MIRRORED = (0.5, 1.5)  # of the first front, for its echo from a reservoir
-
-
-@dataclass(frozen=True)
-class Echo:
-    node: str  # where it turned
-    delay: float  # s after the first front
-    error: float  # s, one standard deviation, with that of the model
-    routes: Routes  # to the node
-
-
-def outer_echo(network: Network, fronts: list[Front], routes: list[Routes]) -> Echo | None:
-    """The echo from beyond the first sensor, if it is too late for a source further out."""
-    beyond = _beyond(network, fronts[0].probe, routes) if len(fronts) > 1 else []
-    front, route = fronts[0], routes[0]
-    passed = [front.probe.at] if front.probe.distance is None else []
-    if not beyond or not (end := _plain_end(network, beyond + passed)):
-        return None
-
-    def expected(node: str) -> tuple[float, float]:
-        delay, timing = 2 * route.from_node(node), max(front.gauge.interval / 2, front.error)
-        return delay, math.hypot(timing, 2 * route.doubt_from_node(node), PATH_ERROR * delay)
-
-    def fits(delay: float, node: str) -> bool:
-        due, error = expected(node)
-        return math.isfinite(due) and abs(delay - due) <= AGREES * error
-
-    due, error = expected(end)
-    for delay, _ in _later_fronts(front, due + AGREES * error):
-        if not any(fits(delay, node) for node in network.nodes if node not in beyond):
-            return Echo(end, delay, error, Routes(network, Probe("head", end))) if fits(delay, end) else None
-    return None
 
 
 def early_echo(network: Network, front: Front, route: Routes) -> str | None:
@@ -68,21 +35,6 @@ def early_echo(network: Network, front: Front, route: Routes) -> str | None:
                 f"That points to about {100 * (1 - delay / due):.0f} % of the way there."
             )
     return None
-
-
-def _beyond(network: Network, sensor: Probe, routes: list[Routes]) -> list[str]:
-    """The nodes from which the way to every other sensor leads past the first."""
-    apart = [route.from_probe(sensor) for route in routes[1:]]
-    return [
-        node
-        for node in network.nodes
-        if 0 < (way := routes[0].from_node(node)) < math.inf
-        and _pipes_at(network, node)
-        and all(
-            math.isclose(route.from_node(node), way + rest, abs_tol=1e-9)
-            for route, rest in zip(routes[1:], apart, strict=True)
-        )
-    ]
 
 
 def _plain_end(network: Network, nodes: list[str]) -> str | None:
