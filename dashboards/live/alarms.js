@@ -79,7 +79,7 @@ function alarmItem(alarm, now, actions) {
     "div",
     "heading",
     element("strong", "", `${sensor} ${rule}`),
-    ...["inferred", "spike", "withdrawn"].filter((mark) => alarm[mark]).map((mark) => element("span", "tag outline", mark)),
+    ...["inferred", "possible", "spike", "withdrawn"].filter((mark) => alarm[mark]).map((mark) => element("span", "tag outline", mark)),
     element("span", "extreme", alarm.extreme === null ? "" : `${number(alarm.extreme)} ${alarm.unit}`),
   );
   const rank = element("span", needsAttention(alarm) ? `tag ${priority}` : "tag outline", `${MARKS[priority]} ${priority} priority`);

@@ -16,8 +16,8 @@ from rig.monitor.signals.noise import moving_mean, roughness
 from rig.site.model import Site
 from rig.validation.forward import predict, steady_flow
 
-# One standard deviation, as shares.
-STATED_FLOW_ERROR, SITE_FLOW_ERROR, PEAK_ERROR = 0.001, 0.1, 0.0025
+SITE_FLOW_ERROR, PEAK_ERROR = 0.1, 0.0025  # one standard deviation, as shares
+HELD = 100.0  # a flow that is 1 % out then costs as much as a very poor fit
 FREE_PEAK = 0.02  # a first peak may be this far out, or as far as it was before the fit
 OF_TIME_ALONE = ("wave_speed", "length", "modulus", "delay", "trip")
 
@@ -61,7 +61,7 @@ class Anchors:
         """`flow` is the steady flow before the first event, m3/s, if it is known."""
         self._priors, self._trial = np.array([each.prior for each in parameters]), events[0].trial
         self._flow = flow or steady_flow(site, self._trial)
-        self._flow_error = STATED_FLOW_ERROR if flow else SITE_FLOW_ERROR
+        self._is_stated = flow is not None
         self._peaks: list[tuple[int, str, FirstPeak, float]] = []
         # If only times are fitted, a peak that is wrong for another reason must not bend them.
         for number, event in enumerate(events if {p.field for p in parameters} - {*OF_TIME_ALONE} else ()):
@@ -72,8 +72,11 @@ class Anchors:
                     free = max(FREE_PEAK, peak.noise / peak.measured, abs(before))
                     self._peaks.append((number, name, peak, free))
 
-    def pulls(self, site: Site, positions: Values, modelled: Sequence[Mapping[str, Values]]) -> Values:
-        """In standard deviations."""
+    def pulls(
+        self, site: Site, positions: Values, modelled: Sequence[Mapping[str, Values]], weight: float
+    ) -> Values:
+        """A standard deviation counts as `weight`. A stated flow is held however well another would fit."""
         flow = steady_flow(site, self._trial) / self._flow - 1 if self._flow > 1e-9 else 0.0
+        flow *= HELD if self._is_stated else weight / SITE_FLOW_ERROR
         peaks = [max(abs(peak.error(modelled[n][name])) - free, 0.0) for n, name, peak, free in self._peaks]
-        return np.array([*positions / self._priors, flow / self._flow_error, *np.divide(peaks, PEAK_ERROR)])
+        return np.array([*weight * positions / self._priors, flow, *np.multiply(peaks, weight / PEAK_ERROR)])

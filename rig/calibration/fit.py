@@ -82,7 +82,7 @@ def calibrate_site(
         for event in events
         for score in _scores(site, fitted, event.trial, event.scales, sensors, event)
     ]
-    flows = Flows(*(steady_flow(each, events[0].trial) for each in (site, fitted)), flow)
+    flows = Flows(steady_flow(site, events[0].trial), steady_flow(fitted, events[0].trial), flow)
     for trial in held_trials:
         try:
             scores += _scores(site, fitted, trial, (), ())
@@ -207,7 +207,7 @@ def _unphysical(scores: Sequence[Score], flows: Flows) -> Iterator[str]:
             if flows.stated
             else "If it is known, give --flow"
         )
-        yield f"The steady flow is now {1000 * flows.after:.4g} L/s, and not {1000 * wanted:.4g} L/s. {advice}."
+        yield f"The steady flow is now {1000 * flows.after:.4g} L/s, not {1000 * wanted:.4g} L/s. {advice}."
 
 
 def _doubts(

@@ -56,13 +56,13 @@ class Misfit:
                     weighted(event.trial.sensors[name], modelled[name]) / scale
                     for name, scale in event.scales.items()
                 ]
-            pulls = self.anchors.pulls(site, positions, runs) if self.anchors else np.empty(0)
+            errors = np.concatenate(parts)
+            errors /= math.sqrt(len(errors))
+            weight = math.sqrt(float(errors @ errors) / (INDEPENDENT_POINTS * len(parts)))
+            pulls = self.anchors.pulls(site, positions, runs, weight) if self.anchors else np.empty(0)
         except InputError:
             return None
-        errors = np.concatenate(parts)
-        errors /= math.sqrt(len(errors))
-        weight = math.sqrt(float(errors @ errors) / (INDEPENDENT_POINTS * len(parts)))
-        return np.append(errors, weight * pulls) if math.isfinite(weight) else None
+        return np.append(errors, pulls) if math.isfinite(weight) else None
 
     @property
     def samples(self) -> int:

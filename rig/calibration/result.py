@@ -107,7 +107,8 @@ class Calibration:
             ]
             for score in self.scores
         ]
-        flow = f"Steady flow: {1000 * self.flows.before:.4g} L/s before, {1000 * self.flows.after:.4g} L/s after."
+        before, after = 1000 * self.flows.before, 1000 * self.flows.after
+        flow = f"Steady flow: {before:.4g} L/s before, {after:.4g} L/s after."
         remarks = [
             *(f"Skipped: {text}" for text in self.skipped),
             *(f"Warning: {text}" for text in self.warnings),

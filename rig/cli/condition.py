@@ -5,13 +5,15 @@ from typing import Annotated
 
 import typer
 
-from rig.cli.console import JsonOption, print_json
+from rig.cli.console import JsonOption, WriteSiteOption, print_json, tell
 from rig.cli.folders import open_data_folder
+from rig.errors import InputError
 
 
 def condition(
     data: Annotated[Path, typer.Argument(metavar="DATA", help="A data folder, as `run` writes it.")],
     as_json: JsonOption = False,
+    write_site: WriteSiteOption = None,
 ) -> None:
     """Show pressure cycles, fatigue damage, surges a day, trends and what the twin has learnt."""
     from rig.cli.fatigue_text import fatigue_lines
@@ -23,6 +25,15 @@ def condition(
 
     folder = open_data_folder(data)
     memory = folder.memory()
+    if write_site:
+        from rig.calibration.learnt_values import refuse_existing, write_learnt_site
+        from rig.site.load import parse_site
+
+        refuse_existing(write_site)
+        if not (runs := folder.runs()):
+            raise InputError(f"--write-site: nothing has been recorded in {data} yet.")
+        write_learnt_site(parse_site(runs[-1].site_text, write_site), memory, write_site)
+        tell(f"Wrote {write_site}")
     report, unchecked = fatigue_report(memory), unchecked_json(memory, dated=True)
     trends = trends_json(folder.records(KIND), dated=True)
     learnt = learnt_json(folder.records(LEARNT), dated=True)

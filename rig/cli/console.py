@@ -10,6 +10,9 @@ import typer
 
 from rig.plain import unknown_as_null
 
+WriteSiteOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Write a new site file, with what the twin has learnt.")
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 SiteArgument = Annotated[Path, typer.Argument(metavar="SITE", help="The site file (TOML).")]
 

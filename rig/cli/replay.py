@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rig.cli.batch import DaskOption, JobsOption
-from rig.cli.console import JsonOption, SiteArgument, print_json, tell
+from rig.cli.console import JsonOption, SiteArgument, WriteSiteOption, print_json, tell
 from rig.cli.live import DEFAULT_HOST, HostOption
 from rig.cli.reading import RECORDINGS_HELP, reads_recordings
 from rig.errors import InputError
@@ -24,6 +24,7 @@ def replay(
         typer.Option(metavar="DIR", help="Write traces.csv, and any forces.csv, into this folder."),
     ] = None,
     as_json: JsonOption = False,
+    write_site: WriteSiteOption = None,
     influxdb: Annotated[
         str | None,
         typer.Option(
@@ -59,7 +60,7 @@ def replay(
     from rig.recordings.formats import expand_folders
     from rig.site.load import load_site
 
-    if play and (out or as_json or block_size):
+    if play and (out or as_json or block_size or write_site):
         raise InputError("--play only shows a recording. Replay it without --play for the other results.")
     if not play and (speed, port, host) != (None, None, DEFAULT_HOST):
         raise InputError("--speed, --port and --host are for the page. Add --play.")
@@ -68,8 +69,10 @@ def replay(
     if len(recordings) > 1 or paths != recordings or dask is not None:
         from rig.cli.replay_batch import replay_batch
 
-        if play or influxdb is not None or start is not None:
-            raise InputError("--play, --influxdb and --start are for one recording, not a batch. Name one.")
+        if play or write_site or influxdb is not None or start is not None:
+            raise InputError(
+                "--play, --write-site, --influxdb and --start are for one recording, not a batch. Name one."
+            )
         replay_batch(
             site, paths, options, units, out=out, block_size=block_size, as_json=as_json, jobs=jobs, dask=dask
         )
@@ -81,6 +84,10 @@ def replay(
         pace = 1.0 if speed is None else speed
         play_recording(site, recording, options, units, pace, port, host)
         return
+    if write_site:
+        from rig.calibration.learnt_values import refuse_existing, write_learnt_site
+
+        refuse_existing(write_site)
     backfill = None
     if influxdb is not None or start is not None:
         from rig.cli.backfill import make_backfill
@@ -103,6 +110,9 @@ def replay(
         print("\n".join(replay_lines(site, result)))
     if out is not None:
         tell(f"Wrote {out / TRACES}" + (f", {out / FORCES}" if result.forces else ""))
+    if write_site:
+        write_learnt_site(site, result.memory, write_site)
+        tell(f"Wrote {write_site}")
     if backfill:
         place = backfill.target.database or backfill.target.bucket
         tell(f'Sent {backfill.sent} points to "{place}" at {backfill.target.url}')

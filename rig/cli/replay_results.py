@@ -12,7 +12,8 @@ from rig.cli.trends_text import trend_lines, trends_json, unchecked_json, unchec
 from rig.monitor.fatigue.report import fatigue_report
 from rig.monitor.findings.trends import KIND
 from rig.monitor.findings.twin import LEARNT
-from rig.offline.replay_result import Extremes, Replay
+from rig.monitor.signals.noise import WATER, metre_of
+from rig.offline.replay_result import Extremes, Replay, SensorResult
 from rig.offline.trust_tally import TrustTally
 from rig.outputs.alarm_text import time_text, value_text
 from rig.outputs.listings import events_json, utc_text
@@ -45,6 +46,7 @@ def replay_json(site: Site, result: Replay) -> dict[str, Any]:
                 "peak_predicted": sensor.predicted.peak,
                 "trough_measured": sensor.measured.trough,
                 "trough_predicted": sensor.predicted.trough,
+                **dict(zip(("peak_band", "trough_band"), _bands(site, name, sensor), strict=True)),
             }
             for name, sensor in result.sensors.items()
         },
@@ -65,6 +67,11 @@ def replay_lines(site: Site, result: Replay) -> list[str]:
     rows = [("sensor", "unit", "samples", "peak", "predicted", "lowest", "predicted")]
     for name, sensor in result.sensors.items():
         peaks, troughs = zip(pair(sensor.measured), pair(sensor.predicted), strict=True)
+        if sensor.predicted.count and math.isfinite(sum(bands := _bands(site, name, sensor))):
+            peaks, troughs = (
+                (seen, f"{model} +/- {band:.2g}")
+                for (seen, model), band in zip((peaks, troughs), bands, strict=True)
+            )
         rows.append((name, site.sensors[name].unit, str(sensor.measured.count), *peaks, *troughs))
     return [
         *alarm_lines(result.alarms, dated=result.dated),
@@ -77,6 +84,13 @@ def replay_lines(site: Site, result: Replay) -> list[str]:
         *_trend_lines(result),
         *learnt_lines(learnt_json(result.records(LEARNT), dated=result.dated)),
     ]
+
+
+def _bands(site: Site, name: str, result: SensorResult) -> list[float]:
+    """Of the predicted peak and trough of a pressure with no instrument, in its unit."""
+    sensor = site.sensors[name]
+    metre = metre_of(sensor) if sensor.role == "virtual" else None
+    return [band / WATER * (metre or math.nan) for band in result.bands]
 
 
 def _trust_json(trust: TrustTally) -> dict[str, object] | None:

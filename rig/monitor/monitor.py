@@ -73,7 +73,10 @@ class Monitor:
         self.twin = next((stage for stage in self._stages if isinstance(stage, Twin)), None)
         self._site = site
         self._health = health
-        self.resumed = [self._ledger.enter(replace(alarm, verdict="")) for alarm in active]
+        self.resumed = [
+            self._ledger.enter(replace(alarm, verdict="") if alarm.verdict == "pending" else alarm)
+            for alarm in active
+        ]
         clocks = [sensor.name for sensor in instruments if sensor.name in intervals]
         self._carried = Carried(self.resumed, max(GRACE, 5 * timing.settle), clocks, site)
         self._source_rules: dict[str, Rule] = {}

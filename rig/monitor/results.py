@@ -14,7 +14,8 @@ from rig.site.policy import Priority
 
 AlarmKey = tuple[str, str, int]
 # `pending` is a limit alarm whose sample may yet prove to be a `spike`. A `withdrawn` one was judged wrong.
-Verdict = Literal["", "pending", "spike", "withdrawn"]
+# A `possible` one is inferred by a twin that is not sure of it.
+Verdict = Literal["", "pending", "spike", "withdrawn", "possible"]
 
 
 @dataclass(frozen=True, slots=True)

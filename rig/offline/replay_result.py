@@ -1,6 +1,7 @@
 """What a replay found: its alarms and records, each sensor's extremes, and what it could not use."""
 
 import math
+from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -11,13 +12,16 @@ from numpy.typing import NDArray
 from firmware_interface.samples import Block, Quality
 from rig.monitor.alarms.ledger import in_order
 from rig.monitor.findings.events import EVENT, Event
-from rig.monitor.findings.twin import Trust
+from rig.monitor.findings.twin import History, Trust
 from rig.monitor.records import Record, Recordable, Remember, as_stored
 from rig.monitor.results import Alarm, AlarmKey, Prediction, Result
+from rig.monitor.series import NEVER
 from rig.offline.inferred_forces import InferredForces
 from rig.offline.trust_tally import TrustTally
 from rig.recordings.matching import MatchedRun
 from rig.recordings.recording import Findings
+
+RECENT_WINDOWS = 256  # of the twin, whose predictions may yet be to come
 
 
 @dataclass
@@ -42,6 +46,29 @@ class SensorResult:
     out_of_order: int = 0  # samples not later than one before them
     spikes: int = 0
     doubtful: int = 0  # predictions that the twin flagged
+    extreme_times: tuple[int, int] = NEVER, NEVER  # of the predicted peak and trough
+    bands: tuple[float, float] = math.nan, math.nan  # Pa, of the twin at those times
+
+    def add_prediction(self, prediction: Prediction) -> bool:
+        """Whether it holds a new extreme."""
+        old, values = (self.predicted.peak, self.predicted.trough), prediction.predicted
+        self.predicted.add(values)
+        self.doubtful += int(np.count_nonzero((prediction.quality != Quality.GOOD) & ~np.isnan(values)))
+        peak, trough = (
+            int(prediction.times[np.argmax(values == new)]) if self.predicted.count and new != was else time
+            for was, new, time in zip(
+                old, (self.predicted.peak, self.predicted.trough), self.extreme_times, strict=True
+            )
+        )
+        before, self.extreme_times = self.extreme_times, (peak, trough)
+        return before != self.extreme_times
+
+    def note_band(self, first: int, last: int, band: float) -> None:
+        peak, trough = (
+            band if first < time <= last else old
+            for time, old in zip(self.extreme_times, self.bands, strict=True)
+        )
+        self.bands = peak, trough
 
 
 @dataclass
@@ -53,6 +80,7 @@ class Replay:
     memory: dict[str, Any] = field(default_factory=dict)  # as the last run left it
     forces: InferredForces | None = None  # for a site with bends
     trust: TrustTally = field(default_factory=TrustTally)  # empty for a site with no twin
+    _bands: deque[tuple[int, int, float]] = field(default_factory=lambda: deque(maxlen=RECENT_WINDOWS))
     _alarms: dict[AlarmKey, Alarm] = field(default_factory=dict)
     _records: dict[tuple[str, str], Record] = field(default_factory=dict)
 
@@ -72,11 +100,16 @@ class Replay:
     def add(self, result: Result) -> None:
         if isinstance(result, Trust):
             self.trust.note(result)
-        if isinstance(result, Prediction):
-            sensor = self.sensors[result.sensor]
-            sensor.predicted.add(result.predicted)
-            flagged = (result.quality != Quality.GOOD) & ~np.isnan(result.predicted)
-            sensor.doubtful += int(np.count_nonzero(flagged))
+        if isinstance(result, History):
+            self._bands.append(
+                (self._bands[-1][1] if self._bands else NEVER, int(result.times[-1]), result.band)
+            )
+            for sensor in self.sensors.values():
+                sensor.note_band(*self._bands[-1])
+        elif isinstance(result, Prediction):
+            if (sensor := self.sensors[result.sensor]).add_prediction(result):
+                for window in self._bands:
+                    sensor.note_band(*window)
         elif isinstance(result, Alarm):
             self._alarms[result.key] = result
         elif isinstance(result, Remember):

@@ -7,7 +7,11 @@ from rig.monitor.alarms.health import MEANINGS
 from rig.monitor.results import Alarm
 from rig.outputs.listings import utc_text
 
-VERDICTS = {"spike": ", an electrical spike", "withdrawn": ", WITHDRAWN"}
+VERDICTS = {
+    "spike": ", an electrical spike",
+    "withdrawn": ", WITHDRAWN",
+    "possible": ", possible but not sure",
+}
 
 
 def time_text(time: int, *, dated: bool = True) -> str:

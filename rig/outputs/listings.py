@@ -39,6 +39,7 @@ def alarm_json(alarm: Alarm, *, dated: bool = True) -> dict[str, object]:
         "event": None if alarm.event is None else str(alarm.event),
         "spike": alarm.verdict == "spike",
         "withdrawn": alarm.verdict == "withdrawn",
+        "possible": alarm.verdict == "possible",
     }
 
 

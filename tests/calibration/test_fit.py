@@ -84,6 +84,7 @@ def test_dlr_fitted_near_the_valve_predicts_the_middle(shared):
     assert middle.held_out
     assert middle.nse_before == pytest.approx(0.70, abs=0.02)
     assert middle.nse_after >= 0.8
+    assert abs(middle.first_peak_error_after) < 0.05
 
 
 def test_two_wave_speeds_are_found_between_the_steps_of_a_coarse_grid():
@@ -97,3 +98,17 @@ def test_two_wave_speeds_are_found_between_the_steps_of_a_coarse_grid():
     )
     assert values(result) == pytest.approx([1000, 1130], rel=0.005)
     assert all(score.nse_after > 0.999 for score in result.scores)
+
+
+def test_with_no_keys_it_fits_what_the_recording_can_tell():
+    result = fit(with_values(LINE, {SPEED: 880}), [], recorded(LINE, CLOSURE, 8.0, noise=0.1))
+    assert result.estimates[SPEED].value == pytest.approx(1000, rel=0.005)
+    assert not [key for key in result.estimates if "gas" in key or "offset" in key]
+
+
+def test_a_stated_flow_is_held_and_a_lowered_peak_is_warned_of():
+    """The valve passes 126 L/s. Told that it was 100, the fit must lower the peak, and say so."""
+    result = fit(LINE, ["valves.outlet.effective_area"], recorded(LINE, CLOSURE, 8.0, noise=0.1), flow=0.1)
+    assert result.flows.after == pytest.approx(0.1, rel=0.01)
+    assert any("below the measured" in warning for warning in result.warnings)
+    assert "Steady flow: 12" in result.as_text()

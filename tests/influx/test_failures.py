@@ -153,7 +153,7 @@ def test_a_database_goes_by_the_servers_version(tmp_path, proxy, monkeypatch, ve
 def test_a_refusal_is_an_alarm_at_once_and_an_outage_in_time(tmp_path, proxy, proxied, monkeypatch, status):
     proxy.intercept = lambda body: (status, b"no")
     forwarder = Forwarder(record(tmp_path, ramp(0, 3)), proxied)
-    wait_until(lambda: len(proxy.requests) > 1)
+    wait_until(lambda: len(proxy.requests) > 1 and forwarder.problem)
     assert bool(forwarder.alarm) == (status < 429)
     monkeypatch.setattr("rig.outputs.influx.forwarder.LONG_OUTAGE", 0.0)
     assert str(status) in forwarder.alarm

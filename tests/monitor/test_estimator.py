@@ -4,11 +4,15 @@ from dataclasses import replace
 
 import pytest
 
+from rig.calibration.learnt_values import write_learnt_site
+from rig.errors import InputError
 from rig.monitor.findings.twin import Learnt
 from rig.monitor.monitor import Monitor
 from rig.monitor.records import Remember, as_stored
+from rig.site.load import load_site
 from tests.support.monitoring import assert_identical, cut, site_from
 from tests.support.plants import POWER, SPEED, Plant, moves, switched
+from tests.support.stored import record
 from tests.support.tracking import run_twin, station
 
 SITE = site_from(station("compare"))
@@ -74,3 +78,22 @@ def test_a_withheld_sensor_that_is_far_behind_changes_nothing():
     )
     assert early.speeds == late.speeds != []
     assert_identical(early.predictions, late.predictions)
+
+
+def test_what_it_learnt_is_listed_and_written_as_a_site_file(worn, surgerig, tmp_path):
+    memory = {result.key: as_stored(result.data) for result in worn if isinstance(result, Remember)}
+    write_learnt_site(SITE, memory, tmp_path / "new.toml")
+    new = load_site(tmp_path / "new.toml")
+    pipe = new.network.pipes["main"]
+    assert pipe.wave_speed == pytest.approx(930, rel=0.005) and new.wave_speed_uncertainties["main"] < 0.01
+    assert pipe.friction_factor == pytest.approx(0.028, rel=0.1)
+    assert new.network.devices["pump"].curve[1] == pytest.approx((0.05, 0.96 * 91), rel=0.01)
+    with pytest.raises(InputError, match="has changed since"):
+        write_learnt_site(new, memory, tmp_path / "other.toml")
+
+    record(tmp_path / "data", *(result for result in worn if isinstance(result, Learnt)))
+    speed, *_ = surgerig("condition", "data", "--json", cwd=tmp_path).json["learnt"]
+    assert (speed["stated"], speed["value"]) == pytest.approx((1000, 930), rel=0.005)
+    assert len(speed["history"]) > 1
+    refused = surgerig("condition", "data", "--write-site", "new.toml", cwd=tmp_path, status=2)
+    assert "already exists" in refused.stderr

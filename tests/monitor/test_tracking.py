@@ -145,7 +145,7 @@ def test_a_rating_and_a_virtual_limit_give_one_inferred_alarm_each():
             assert alarm.inferred and (alarm.rule, alarm.unit) == ("high", "bar")
             assert alarm.limit == pytest.approx(20) and 5.5 < alarm.time / SECOND < 6.5
             assert alarm.extreme == pytest.approx(23, rel=0.03)
-        assert float(main.detail.removeprefix("main @ ").removesuffix(" m")) > 500
+        assert float(main.detail.removeprefix("main @ ").split()[0]) > 500
 
 
 def test_boiling_at_a_crest_is_placed_there_and_clears():

@@ -1,4 +1,4 @@
-"""A noisy station from a plant that shares no code with surgerig. benchmarks/messy_stations.py runs them all."""
+"""A noisy station from a plant that shares no code with surgerig."""
 
 import json
 import os

@@ -79,6 +79,8 @@ def _sign(alarm: Alarm) -> int:
 def _worsened(alarm: Alarm | None, breach: Alarm) -> Alarm:
     if alarm is None:
         return breach
+    if alarm.verdict == "possible" and not breach.verdict:
+        alarm = replace(alarm, verdict="", priority=breach.priority)
     if (breach.extreme - alarm.extreme) * _sign(breach) > 0:
         return replace(alarm, extreme=breach.extreme, extreme_time=breach.extreme_time, detail=breach.detail)
     return alarm

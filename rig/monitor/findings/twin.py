@@ -3,6 +3,7 @@
 The virtual flow at a tracked sensor is its `Prediction.injected`.
 """
 
+import math
 from dataclasses import asdict, dataclass, field
 
 import solver
@@ -80,6 +81,7 @@ class History:
     times: Times
     pressures: Values  # (points, times), Pa gauge
     trusted: bool  # if not, count nothing from it
+    band: float = math.nan  # Pa, by which any pressure of the twin may then be out
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -15,6 +15,7 @@ from rig.site.model import Site
 AIR = "air"
 LESSONS = 3  # whose median is the baseline
 IN_A_ROW = 2
+ADVICE = "Check the air valves and the summits."
 
 
 class AirFault:
@@ -33,7 +34,7 @@ class AirFault:
         if not volume:
             return old and replace(old, cleared=now)
         place = f' in "{pocket.pipe}" at about {pocket.distance:.0f} m' * pocket.is_placed
-        detail = f"A surge fits a pocket of about {volume:.2g} m3 of air{place}. Check the air valves and the summits."
+        detail = f"A surge fits a pocket of about {volume:.2g} m3 of air{place}. {ADVICE}"
         if old:
             return (
                 replace(old, extreme=volume, extreme_time=now, detail=detail)
@@ -58,10 +59,8 @@ class AirFault:
             return replace(old, cleared=lesson.time)
         if len(self._latest) < IN_A_ROW or slower <= (old.extreme if old else limit):
             return None
-        detail = (
-            f"Waves are {slower:.0f} % slower than at first, as if about {_air(network, slower / 100):.2g} m3 of "
-            "air had gathered in the pipes. Check the air valves and the summits."
-        )
+        volume = _air(network, slower / 100)
+        detail = f"Waves are {slower:.0f} % slower than at first, as with {volume:.2g} m3 of air. {ADVICE}"
         if old:
             return replace(old, extreme=slower, extreme_time=lesson.time, detail=detail)
         longest = max(network.pipes, key=lambda name: network.pipes[name].length)

@@ -58,15 +58,17 @@ def weigh(residuals: Residuals, causes: Sequence[Cause]) -> Evidence | None:
     values, patterns = np.where(known, residuals.values, 0.0).ravel(), residuals.patterns * known
     starts, ramps = _ramps(seconds)
     calm, restless = _covariances(residuals, causes)
+    # For each two spells, as (spells squared, causes, sensors squared) and (spells squared, ramps).
+    pairs = np.einsum("cis,cjt->ijcst", patterns, patterns).reshape(len(seconds) ** 2, len(causes), -1)
+    ramp_pairs = np.einsum("ri,rj->ijr", ramps, ramps).reshape(len(pairs), -1)
     tried, unchanged = [], -math.inf
     for degrees in product(*(RESTLESSNESS if each.any() else (0.0,) for each in restless)):
         covariance = calm + sum(degree**2 * each for degree, each in zip(degrees, restless, strict=True))
         inverse = np.linalg.inv(covariance)
         pull = inverse @ values
         plain = -(values @ pull + np.linalg.slogdet(covariance)[1]) / 2 - RARITY * sum(degrees)
-        blocks = inverse.reshape(*known.shape, *known.shape)
-        energy = np.einsum("cis,cisj->cij", patterns, np.einsum("isjt,cjt->cisj", blocks, patterns))
-        precisions = 1 + ((ramps @ energy) * ramps).sum(axis=-1)
+        blocks = inverse.reshape(*known.shape, *known.shape).transpose(0, 2, 1, 3).reshape(len(pairs), -1, 1)
+        precisions = 1 + (pairs @ blocks)[..., 0].T @ ramp_pairs
         matches = (patterns * pull.reshape(known.shape)).sum(axis=-1) @ ramps.T
         tried.append((plain + (matches**2 / precisions - np.log(precisions)) / 2, matches / precisions))
         unchanged = max(unchanged, plain)

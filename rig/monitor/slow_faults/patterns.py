@@ -17,6 +17,7 @@ from solver.schedule import initial_value
 LEAK, BLOCKAGE = "leak", "blockage"
 SUPPLY, DELIVERY, DEMAND, PUMP, SENSOR = "supply", "delivery", "demand", "pump", "sensor"
 PLACES = 12  # about, over all the pipes
+NO_FLOW = 1e-7  # m3/s
 NUDGE = 0.05  # of a cause's usual size, by which its effect is found
 LEVEL_CHANGE, SENSOR_CHANGE = 1.5, 3.0  # usual sizes, in metres or in tenths of the line's flow
 DEMAND_CHANGE, PUMP_CHANGE, FAULT_CHANGE = 0.5, 0.1, 0.2  # and as shares
@@ -41,6 +42,8 @@ class SteadyLine:
         self.usual = np.array(usual)
         steady = self._start(network, self._probes, usual).steady
         self.flow = max(abs(steady.flows[name]) for name in network.pipes)  # m3/s, with everything working
+        if self.flow < NO_FLOW:
+            raise solver.ModelError(("pipes",), "nothing flows, so no fault can show")
         units = {"pressure": network.fluid.weight, "flow": self.flow / 10}
         self.units = np.array([units.get(probe.quantity, 1.0) for probe in self._probes])
         self.is_flow = np.array([probe.quantity == "flow" for probe in self._probes])

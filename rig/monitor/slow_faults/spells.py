@@ -63,7 +63,7 @@ class Spells:
     def __init__(
         self, drives: Sequence[Sensor], others: Sequence[Sensor], intervals: Mapping[str, float], length: int
     ) -> None:
-        self._length = length // PARTS * PARTS
+        self.length = length // PARTS * PARTS
         self._drives = [(sensor, _PartMeans(sensor, length // PARTS)) for sensor in drives]
         self._others = [(sensor, _PartMeans(sensor, length // PARTS)) for sensor in others]
         self._fewest = [FEWEST_PARTS * min(length / SECOND / intervals[s.name], PARTS) for s in others]
@@ -76,7 +76,7 @@ class Spells:
         for sensor, channel in channels:
             if sensor.name in block.channels:
                 channel.add(block, block.channels.index(sensor.name))
-        overdue = int(block.times[0]) // self._length - PATIENCE
+        overdue = int(block.times[0]) // self.length - PATIENCE
         whole = max(min(channel.part for _, channel in channels) // PARTS, overdue)
         if whole - 1 > self._done:
             numbers = {part // PARTS for _, channel in channels for part in channel.means}
@@ -105,5 +105,5 @@ class Spells:
         ]
         levels, scatters = np.array(figures).T
         return Spell(
-            (number + 1) * self._length, np.array([*map(np.mean, drives)]), levels, scatters, is_steady
+            (number + 1) * self.length, np.array([*map(np.mean, drives)]), levels, scatters, is_steady
         )

@@ -25,7 +25,7 @@ def slow_faults_stage(setup: Setup) -> "SlowFaults | None":
 
 
 class SlowFaults:
-    """A baseline holds for one line and one set of sensors. If the site file changes either, all start anew."""
+    """A baseline holds for one line and one set of sensors. A site file that changes either starts anew."""
 
     def __init__(self, setup: Setup) -> None:
         self._site, sensors = setup.site, steady_sensors(setup)

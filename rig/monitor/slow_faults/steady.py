@@ -28,7 +28,7 @@ MOST_SENSORS, MOST_LINKS = 6, 100
 LEAST = {LEAK: 0.05, BLOCKAGE: 0.1}  # of the flow
 SURE, CLEARLY_BETTER, LIKELY = 7.0, 3.0, 3.0  # logarithms of odds
 SUDDEN = 0.3  # m of scatter in a spell, which may be a valve that nothing watches
-SPELLS_A_LOOK = 2
+SOONEST_LOOK, LATEST_LOOK = 2, 30  # spells after the last; a look is put off while nothing is suspected
 NOTABLE_FRICTION = 0.15
 WIDEST = 0.5  # of the pipes; a wider stretch is no place
 
@@ -71,7 +71,7 @@ class SteadyFaults:
         self._lessons: deque[Learnt] = deque()
         self._baseline = Baseline(kept.get("baseline", ()))
         self._sudden_changes, self._was_sudden = kept.get("sudden_changes", 0), False
-        self._unlooked, self._friction = 0, 1.0
+        self._unlooked, self._look_after, self._friction = 0, SOONEST_LOOK, 1.0
         self._is_equipment = [sensor.shows_moves for sensor in drives]
         driven = {sensor.drives.at for sensor in drives if sensor.drives}
         self._has_unwatched_valve = any(
@@ -123,7 +123,7 @@ class SteadyFaults:
     def _is_worth_a_look(self) -> bool:
         """Whether any sensor has moved as far as half the least fault could move it."""
         change = self._baseline.latest_change()
-        if self._unlooked < SPELLS_A_LOOK or not (change > 0).any():
+        if self._unlooked < self._look_after or not (change > 0).any():
             return False
         patterns = self._stated.patterns(self._stated.usual)
         leaks = np.abs(patterns[[cause.kind == LEAK for cause in self._line.causes], :-1]).mean(axis=0)
@@ -157,6 +157,10 @@ class SteadyFaults:
         )  # a pump gains half as readily
         best = int(np.where(np.isin(kinds, [*LEAST]), odds, -math.inf).argmax())
         rule = causes[best].kind
+        watched = (now - kept[0].time) // self._spells.length
+        self._look_after = (
+            SOONEST_LOOK if odds[best] > LIKELY else min(SOONEST_LOOK + watched // 60, LATEST_LOOK)
+        )
         margin = -LIKELY if rule in standing else CLEARLY_BETTER
         if odds[best] < max(SURE, odds[kinds != rule].max() + margin):
             return None

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -37,6 +38,7 @@ class Inferred:
             limits = {"high": rating.max_pressure, "low": rating.min_pressure, "vapour": boiling}
             self._limits[pipe] = {rule: limit for rule, limit in limits.items() if limit is not None}
         self._latches: dict[tuple[str, str], WindowLatch] = {}
+        self._band, self._is_learnt = math.nan, False  # in the window that is being looked at
 
     def look(
         self,
@@ -44,8 +46,9 @@ class Inferred:
         outputs: Values,
         envelopes: Mapping[str, solver.Envelope],
         warnings: Mapping[str, int],
+        is_learnt: bool,
     ) -> list[Alarm]:
-        end = int(history.times[-1])
+        end, self._band, self._is_learnt = int(history.times[-1]), history.band, is_learnt
         changed = [
             *self._of_sensors(history.times, outputs),
             *self._of_pipes(history, envelopes),
@@ -58,6 +61,16 @@ class Inferred:
         """Time in which the twin is not trusted is no calm."""
         for latch in self._latches.values():
             latch.pause(int(times[-1] - times[0]))
+
+    def _qualified(self, breach: Alarm, pascals: float | None) -> Alarm:
+        """`pascals` is the size of its unit, if it is of a pressure."""
+        is_sure = self._is_learnt
+        if pascals:
+            band = self._band / abs(pascals)
+            # The model cannot go below the vapour pressure, so no band lies between it and that limit.
+            is_sure &= breach.rule == "vapour" or abs(breach.extreme - breach.limit) > band
+            breach = replace(breach, detail=f"{breach.detail}, +/- {band:.2g} {breach.unit}")
+        return breach if is_sure else replace(breach, priority="low", verdict="possible")
 
     def _latch(self, subject: str, rule: str) -> WindowLatch:
         if (subject, rule) not in self._latches:
@@ -82,7 +95,12 @@ class Inferred:
                         inferred=True,
                         detail=_place(sensor.probe.at, sensor.probe.distance),
                     )
-                    yield latch.outlast_delay(breach, times, values)
+                    weight = {"pressure": 1.0, "head": self._layout.network.fluid.weight}.get(
+                        sensor.probe.quantity
+                    )
+                    yield latch.outlast_delay(
+                        self._qualified(breach, weight and weight * sensor.scale), times, values
+                    )
 
     def _of_pipes(self, history: History, envelopes: Mapping[str, solver.Envelope]) -> Iterator[Alarm | None]:
         end = int(history.times[-1])
@@ -112,7 +130,7 @@ class Inferred:
                     detail=_place(pipe, distance),
                 )
                 readings = (course - self._gauge.offset) / self._gauge.scale
-                yield latch.outlast_delay(breach, history.times, readings)
+                yield latch.outlast_delay(self._qualified(breach, self._gauge.scale), history.times, readings)
 
     def _of_devices(self, warnings: Mapping[str, int], end: int) -> Iterator[Alarm | None]:
         for name, time in warnings.items():
@@ -121,7 +139,7 @@ class Inferred:
                 inferred=True,
                 detail=f"in the model it {self._layout.network.devices[name].warning()}",
             )
-            yield self._latch(name, "device").raise_or_worsen(breach, end)
+            yield self._latch(name, "device").raise_or_worsen(self._qualified(breach, None), end)
 
 
 def warning_times(simulation: "solver.Simulation", now: int, blind: set[str]) -> dict[str, int]:

@@ -63,12 +63,12 @@ class Layout:
         for name, first in self.first_firmness.items():
             is_firm = self.firmness[name] == FIRM
             self.firmness[name] = FIRM * first if is_firm else max(self.firmness[name], first)
-        self._head_error, self._flow_error = _expected_errors(network)
+        self.head_error, self._flow_error = _expected_errors(network)
         self.points = self._choose_points()
 
     def tolerance(self, sensor: Sensor) -> float:
         """How far, in the solver's units, a sound model may be from a steady reading."""
-        errors = {"head": self._head_error, "pressure": self._head_error * self.network.fluid.weight}
+        errors = {"head": self.head_error, "pressure": self.head_error * self.network.fluid.weight}
         quantity = sensor.probe.quantity if sensor.probe else ""
         return {**errors, "flow": self._flow_error}.get(quantity, math.inf)
 

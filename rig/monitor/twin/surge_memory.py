@@ -79,7 +79,7 @@ class Withheld(Pacer):
 
 
 class SurgeMemory:
-    """Inputs are kept while nothing but a short gap is wrong with them, and only sensors that can show a surge are heeded."""
+    """Inputs are kept while nothing but a short gap is wrong with them."""
 
     def __init__(self, layout: Layout, time_step: float, withheld: Sequence[Withheld]) -> None:
         self.period = max(round(layout.period / time_step), 1)  # in steps

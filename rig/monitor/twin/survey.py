@@ -9,6 +9,7 @@ import solver
 from rig.monitor.findings.twin import History, Profile
 from rig.monitor.results import Alarm
 from rig.monitor.series import Times, Values
+from rig.monitor.twin.band import Band
 from rig.monitor.twin.inferred import Inferred, warning_times
 from rig.monitor.twin.layout import Layout
 from rig.monitor.twin.run import Run
@@ -19,7 +20,8 @@ MOST_PLACES = 101
 class Survey:
     """`rows` are the model's outputs at `layout.points`. Without `inferred` it raises no alarm."""
 
-    def __init__(self, layout: Layout, rows: slice, inferred: Inferred | None) -> None:
+    def __init__(self, layout: Layout, rows: slice, inferred: Inferred | None, band: Band) -> None:
+        self.band = band
         self._layout, self._rows, self._inferred = layout, rows, inferred
         self._waiting: list[tuple[Times, Values]] = []
         self._trusted = False
@@ -37,7 +39,8 @@ class Survey:
             return []
         times, outputs = (np.concatenate(parts, axis=-1) for parts in zip(*self._waiting, strict=True))
         self._waiting, self._unshown = [], True
-        history = History(self._layout.points, times, outputs[self._rows], self._trusted)
+        pressures = outputs[self._rows]
+        history = History(self._layout.points, times, pressures, self._trusted, self.band.around(pressures))
         envelopes = simulation.envelope() if self._trusted else {}
         simulation.reset_envelope()
         warnings = warning_times(simulation, int(times[-1]), self._layout.blind.devices)
@@ -49,7 +52,7 @@ class Survey:
         if not self._trusted:
             self._inferred.pause(times)
             return [history]
-        return [history, *self._inferred.look(history, outputs, envelopes, warnings)]
+        return [history, *self._inferred.look(history, outputs, envelopes, warnings, self.band.is_learnt)]
 
     def distrust(self) -> None:
         self._trusted = False

@@ -23,6 +23,7 @@ from rig.monitor.records import Remember
 from rig.monitor.results import Result
 from rig.monitor.series import NEVER, Times, Values
 from rig.monitor.stage import Setup
+from rig.monitor.twin.band import Band
 from rig.monitor.twin.comparison import Comparison
 from rig.monitor.twin.drives import Doubt, Pacer
 from rig.monitor.twin.inferred import Inferred
@@ -31,7 +32,7 @@ from rig.monitor.twin.layout import Layout
 from rig.monitor.twin.learning import Learner
 from rig.monitor.twin.model import Model
 from rig.monitor.twin.outputs import Outputs
-from rig.monitor.twin.run import Run
+from rig.monitor.twin.run import WINDOW, Run
 from rig.monitor.twin.survey import Survey
 
 MOST_WAITING = 2**20  # samples of one channel
@@ -73,7 +74,7 @@ class Twin:
         # With no input and no schedule the model stands still, and tells nothing of the line.
         infers = self._is_fed or not setup.dated
         inferred = Inferred(site, layout, setup.timing, self._outputs.watched) if infers else None
-        self._survey = Survey(layout, self._outputs.point_rows, inferred)
+        self._survey = Survey(layout, self._outputs.point_rows, inferred, Band(site, layout, WINDOW))
         self._channels: list[Pacer | Comparison] = [
             *self._inputs.pacers,
             *self._outputs.measured,
@@ -169,7 +170,7 @@ class Twin:
         self._run, self._started, self._was_broken = run, start, False
         if recalled := self._learner.recalled:
             self._results.append(replace(recalled, time=origin))
-            self._learner.recalled = None
+            self._learner.recalled, self._survey.band.is_learnt = None, True
         self._outputs.begin(origin, start, self._time_step)
         self._note_doubts(origin, (*first.doubts, *run.doubts))
         self._record(run, times, run.simulation.read()[:, np.newaxis])
@@ -230,6 +231,7 @@ class Twin:
             return False
         if lesson := self._learner.look(run):
             self._run, learnt = lesson.run or run, lesson.learnt
+            self._survey.band.is_learnt = True
             self._results += [learnt, Remember(MEMORY, learnt.as_record().data)]
             if abs(learnt.speed_factor - 1) > NOTABLE_CHANGE and not self._has_warned:
                 log.warning(OTHER_SPEED, 100 * learnt.speed_factor)
