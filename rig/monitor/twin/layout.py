@@ -16,7 +16,7 @@ from rig.site.model import Sensor, Site
 from rig.site.tracking import Spot, tracked_spot
 
 MATCHED = 1.0  # the firmness that absorbs waves of error
-FIRM = 60.0  # beside equipment that the model follows only roughly
+FIRM = 300.0  # beside equipment that the model follows only roughly
 AT_A_VESSEL = 10.0  # times as firm; a matched pull would take minutes to fill the vessel
 IMPOSED = 1000.0  # beside equipment of which it knows nothing
 SAMPLES_A_PERIOD = 20  # the fewest that show a surge's shape

@@ -22,7 +22,7 @@ from rig.monitor.twin.model import Model, Ticks, advance
 WINDOW = 1.0  # s between looks at the envelope
 MOST_IN_A_WINDOW = 2**14  # steps
 LONGEST_PROOF = 0.5  # s of calm that let a start be trusted, and at most an eighth of a wave period
-SLACK, SWING_PERIODS = 0.005, 2  # of a firm track: a share of the swing over so many wave periods
+SLACK, SWING_PERIODS = 0.003, 2  # of a firm track: a share of the swing over so many wave periods
 NOISES = 3.5  # standard deviations
 
 STARTING = Doubt(Quality.UNTRUSTED, "it is starting, and has not yet found the state of the line")
