@@ -28,6 +28,7 @@ MOST_SAMPLES = 4000  # in a wave period
 SHORTEST_PERIOD = 4.0  # s; a short line is watched over several of its own
 CALM = 0.5  # m from crest to trough, beyond the noise; the detector sees a burst in less
 ALONE = 5.0  # times the unrest, for a step that no second sensor can confirm
+FIRST_SIFTED = 3
 IDLING = 0.3  # of the rated speed: a pump that coasts below this lifts nothing
 _ACTIVE = (solver.Pump, solver.Valve, solver.CheckValve, solver.ReducingValve, solver.ReliefValve)
 
@@ -85,8 +86,12 @@ class BurstSearch:
     def _sift(self, sieve: Sieve, heads: dict[Gauge, Values], capture: Capture) -> Sighting | None:
         steps: dict[Gauge, Step] = {}
         unrest: dict[Gauge, float] = {}
-        for gauge, even in heads.items():
-            left_overs = sieve.left_overs(even, self._now)
+        # A burst that none of the first few sensors shows, spread as they are, is too faint to be told.
+        gauges = [*heads][::2] + [*heads][1::2]
+        for number, gauge in enumerate(gauges):
+            if number == FIRST_SIFTED and not steps:
+                return None
+            left_overs = sieve.left_overs(heads[gauge], self._now)
             if step := sieve.step(left_overs, self._now, LEAST_BURST):
                 steps[gauge] = step
             else:

@@ -23,7 +23,7 @@ WINDOW = 1.0  # s between looks at the envelope
 MOST_IN_A_WINDOW = 2**14  # steps
 LONGEST_PROOF = 0.5  # s of calm that let a start be trusted, and at most an eighth of a wave period
 SLACK, SWING_PERIODS = 0.003, 2  # of a firm track: a share of the swing over so many wave periods
-NOISES = 3.5  # standard deviations
+NOISES, NOISE_SAMPLES = 3.5, 1000  # standard deviations, over at most so many steps
 
 STARTING = Doubt(Quality.UNTRUSTED, "it is starting, and has not yet found the state of the line")
 
@@ -110,10 +110,15 @@ class Run:
             return
         self._extremes.append(np.array([measured.min(axis=1), measured.max(axis=1)]))
         swing = np.ptp(np.concatenate(self._extremes), axis=0)
-        noise = NOISES * np.array([roughness(row) for row in measured])
         is_firm = self._firmness > self._first_firmness
+        noise = NOISES * np.array(
+            [
+                roughness(row[-NOISE_SAMPLES:]) if firm else 0.0
+                for row, firm in zip(measured, is_firm, strict=True)
+            ]
+        )
         period = self._period * self._firm.time_step
-        self._firm.set_slack(SLACK * swing * is_firm, noise * is_firm, period)
+        self._firm.set_slack(SLACK * swing * is_firm, noise, period)
 
     def _release_slow(self, steps: Times, inputs: Values, measured: Values) -> Values:
         """A sensor too slow to show a surge would flatten the model's, so it is followed only in calm."""
