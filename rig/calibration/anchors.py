@@ -16,8 +16,8 @@ from rig.monitor.signals.noise import moving_mean, roughness
 from rig.site.model import Site
 from rig.validation.forward import predict, steady_flow
 
-SITE_FLOW_ERROR, PEAK_ERROR = 0.1, 0.0025  # one standard deviation, as shares
-HELD = 100.0  # a flow that is 1 % out then costs as much as a very poor fit
+SITE_FLOW_ERROR = 0.1  # one standard deviation
+FLOW_HELD, PEAK_HELD = 100.0, 20.0  # so 1 % of the flow, or 5 % of a peak, costs as much as no fit at all
 FREE_PEAK = 0.02  # a first peak may be this far out, or as far as it was before the fit
 OF_TIME_ALONE = ("wave_speed", "length", "modulus", "delay", "trip")
 
@@ -75,8 +75,8 @@ class Anchors:
     def pulls(
         self, site: Site, positions: Values, modelled: Sequence[Mapping[str, Values]], weight: float
     ) -> Values:
-        """A standard deviation counts as `weight`. A stated flow is held however well another would fit."""
+        """A standard deviation counts as `weight`. A stated flow and the peaks are held whatever the fit."""
         flow = steady_flow(site, self._trial) / self._flow - 1 if self._flow > 1e-9 else 0.0
-        flow *= HELD if self._is_stated else weight / SITE_FLOW_ERROR
+        flow *= FLOW_HELD if self._is_stated else weight / SITE_FLOW_ERROR
         peaks = [max(abs(peak.error(modelled[n][name])) - free, 0.0) for n, name, peak, free in self._peaks]
-        return np.array([*weight * positions / self._priors, flow, *np.multiply(peaks, weight / PEAK_ERROR)])
+        return np.array([*weight * positions / self._priors, flow, *np.multiply(peaks, PEAK_HELD)])
