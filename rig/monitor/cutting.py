@@ -8,6 +8,7 @@ import numpy as np
 import solver
 from solver.schedule import initial_value
 
+PLACES = 12  # about, over all the pipes
 SHORTEST = 1e-3  # of the pipe, either side of the cut
 
 
@@ -78,3 +79,11 @@ def cut(network: solver.Network, probes: Sequence[solver.Probe], place: solver.P
     ]
     nodes, pipes = {**network.nodes, node: junction}, {**network.pipes, name: first, rest: second}
     return CutNetwork(replace(network, nodes=nodes, pipes=pipes), moved, node, rest)
+
+
+def places_along(network: solver.Network) -> dict[str, list[float]]:
+    """Distances, by pipe, at which to try a fault. They are evenly spread over the longest pipes."""
+    lengths = {name: pipe.length for name, pipe in network.pipes.items()}
+    longest = sorted(lengths, key=lambda name: -lengths[name])[:PLACES]
+    counts = {name: max(round(PLACES * lengths[name] / sum(lengths.values())), 1) for name in longest}
+    return {name: [(n + 0.5) * lengths[name] / count for n in range(count)] for name, count in counts.items()}

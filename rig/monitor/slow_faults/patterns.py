@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 import solver
-from rig.monitor.cutting import cut
+from rig.monitor.cutting import cut, places_along
 from rig.monitor.diagnosis.consumers import has_consumers
 from rig.monitor.series import Values
 from rig.site.model import Sensor
@@ -16,7 +16,6 @@ from solver.schedule import initial_value
 
 LEAK, BLOCKAGE = "leak", "blockage"
 SUPPLY, DELIVERY, DEMAND, PUMP, SENSOR = "supply", "delivery", "demand", "pump", "sensor"
-PLACES = 12  # about, over all the pipes
 NO_FLOW = 1e-7  # m3/s
 NUDGE = 0.05  # of a cause's usual size, by which its effect is found
 LEVEL_CHANGE, SENSOR_CHANGE = 1.5, 3.0  # usual sizes, in metres or in tenths of the line's flow
@@ -70,12 +69,8 @@ class SteadyLine:
 
     def _causes(self, steady: solver.SteadyState) -> Iterator[Cause]:
         network = self._network
-        total = sum(pipe.length for pipe in network.pipes.values())
-        for name in sorted(network.pipes, key=lambda name: -network.pipes[name].length)[:PLACES]:
-            length = network.pipes[name].length
-            count = max(round(PLACES * length / total), 1)
-            for number in range(count):
-                yield from (Cause(kind, name, (number + 0.5) * length / count) for kind in (LEAK, BLOCKAGE))
+        for name, distances in places_along(network).items():
+            yield from (Cause(kind, name, distance) for distance in distances for kind in (LEAK, BLOCKAGE))
         for name in network.reservoirs():
             if solver.Input("head", name) not in self._inputs:
                 feeds = any(link.ends.get("start") == name for _, _, link in network.links())

@@ -4,24 +4,24 @@ import math
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 import solver
 from firmware_interface.samples import SECOND, Block
-from rig.monitor.findings.events import flow_text
 from rig.monitor.findings.twin import FRICTION, TWIN_LAG, Learnt
 from rig.monitor.results import Alarm
 from rig.monitor.series import Values
 from rig.monitor.slow_faults.baseline import Baseline, Residual
 from rig.monitor.slow_faults.evidence import Residuals, weigh
-from rig.monitor.slow_faults.patterns import BLOCKAGE, FAULT_CHANGE, LEAK, PUMP, Cause, SteadyLine
+from rig.monitor.slow_faults.patterns import BLOCKAGE, FAULT_CHANGE, LEAK, PUMP, SteadyLine
+from rig.monitor.slow_faults.report import Growth, as_alarm
 from rig.monitor.slow_faults.spells import Spell, Spells
 from rig.monitor.stage import Setup
 from rig.site.model import Sensor, Site
-from rig.site.policy import Policy, Priority
+from rig.site.policy import Policy
 
 SHORTEST_SPELL, LONGEST_SPELL = 30 * SECOND, 300 * SECOND
 MOST_SENSORS, MOST_LINKS = 6, 100
@@ -30,7 +30,7 @@ SURE, CLEARLY_BETTER, LIKELY = 7.0, 3.0, 3.0  # logarithms of odds
 SUDDEN = 0.3  # m of scatter in a spell, which may be a valve that nothing watches
 SOONEST_LOOK, LATEST_LOOK = 2, 30  # spells after the last; a look is put off while nothing is suspected
 NOTABLE_FRICTION = 0.15
-WIDEST = 0.5  # of the pipes; a wider stretch is no place
+PUMP_GAIN = 1.5  # further odds against a pump that has become stronger, which halves its usual size
 
 
 def steady_sensors(setup: Setup) -> tuple[list[Sensor], list[Sensor]] | None:
@@ -121,13 +121,13 @@ class SteadyFaults:
         return True
 
     def _is_worth_a_look(self) -> bool:
-        """Whether any sensor has moved as far as half the least fault could move it."""
+        """Whether any sensor has moved a quarter as far as the least leak would move it."""
         change = self._baseline.latest_change()
         if self._unlooked < self._look_after or not (change > 0).any():
             return False
         patterns = self._stated.patterns(self._stated.usual)
         leaks = np.abs(patterns[[cause.kind == LEAK for cause in self._line.causes], :-1]).mean(axis=0)
-        return bool((change > leaks * self._least(LEAK) / FAULT_CHANGE / 4).any())
+        return bool((change > leaks * min(self._least(LEAK), LEAST[LEAK]) / FAULT_CHANGE / 4).any())
 
     def _least(self, rule: str) -> float:
         """As a share of the flow with everything working."""
@@ -148,13 +148,9 @@ class SteadyFaults:
         if (evidence := weigh(residuals, causes)) is None:
             return None
         kinds = np.array([cause.kind for cause in causes])
-        # Only a fault that is already there can shrink.
-        odds = np.where(
-            np.isin(kinds, [*LEAST.keys() - standing]) & (evidence.sizes < 0), -math.inf, evidence.odds
-        )
-        odds -= (
-            (kinds == PUMP) * (evidence.sizes < 0) * 1.5 * evidence.sizes**2
-        )  # a pump gains half as readily
+        has_shrunk = evidence.sizes < 0
+        odds = evidence.odds - (kinds == PUMP) * has_shrunk * PUMP_GAIN * evidence.sizes**2
+        odds[np.isin(kinds, [*LEAST.keys() - standing]) & has_shrunk] = -math.inf  # it was never there
         best = int(np.where(np.isin(kinds, [*LEAST]), odds, -math.inf).argmax())
         rule = causes[best].kind
         watched = (now - kept[0].time) // self._spells.length
@@ -175,10 +171,12 @@ class SteadyFaults:
             if cause.kind == rule and each > odds[best] - LIKELY
         ]
         self._baseline.start_again()
-        return self._alarm(causes[best], float(share), likely, now, standing.get(rule))
+        whole = self._line.flow if rule == LEAK else 1.0
+        growth = Growth(causes[best], likely, float(share) * whole, self._least(rule) * whole)
+        return as_alarm(self._network, growth, now, standing.get(rule))
 
     def _flow_lost(self, changes: Values) -> float:
-        """As a share, by a blockage of the usual size, in the state of most flow among the latest."""
+        """As a share, by a blockage of the usual size, in the state of most flow."""
         flows = np.array(
             [
                 self._stated.readings(tuple(each.settings.round(4).tolist()))[-1]
@@ -186,40 +184,3 @@ class SteadyFaults:
             ]
         )
         return float(-changes[flows.argmax()] / max(flows.max(), 1e-9))
-
-    def _alarm(self, cause: Cause, share: float, likely: list[Cause], now: int, old: Alarm | None) -> Alarm:
-        scale, unit = (1000 * self._line.flow, "L/s") if cause.kind == LEAK else (100.0, "%")
-        limit, size = scale * self._least(cause.kind), scale * share + (old.extreme if old else 0.0)
-        if old and size < limit:
-            return replace(old, cleared=now)
-        what = (
-            f"A leak of about {flow_text(size / 1000)} has grown"
-            if cause.kind == LEAK
-            else f"A blockage, or a valve that is part shut, has taken about {size:.0f} % of the flow"
-        )
-        detail = f"{what}. {self._place(likely)}"
-        if old:
-            return replace(old, extreme=size, extreme_time=now, detail=detail)
-        priority: Priority = "high" if cause.kind == LEAK else "medium"
-        return Alarm(
-            cause.subject, cause.kind, now, size, limit, unit, size, now, None, priority, True, detail
-        )
-
-    def _place(self, likely: list[Cause]) -> str:
-        pipes, stretches = self._network.pipes, {}
-        for name in dict.fromkeys(cause.subject for cause in likely):
-            distances = [cause.distance for cause in likely if cause.subject == name]
-            tried = [
-                cause.distance for cause in self._line.causes if cause.subject == name and cause.kind == LEAK
-            ]
-            spare = 4 * min(tried)  # two spacings
-            stretches[name] = (
-                max(min(distances) - spare, 0.0),
-                min(max(distances) + spare, pipes[name].length),
-            )
-        if sum(high - low for low, high in stretches.values()) > WIDEST * sum(
-            p.length for p in pipes.values()
-        ):
-            return "The sensors cannot tell where."
-        listed = (f'"{name}" from {low:.0f} to {high:.0f} m' for name, (low, high) in stretches.items())
-        return f"It is likely to be in {', or '.join(listed)}."

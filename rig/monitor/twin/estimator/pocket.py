@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 import solver
+from rig.monitor.cutting import PLACES, places_along
 from rig.monitor.findings.twin import AirPocket
 from rig.monitor.series import Values
 from rig.monitor.twin.estimator.fit import Fit
 from rig.monitor.twin.estimator.trial import Surge, Trials
 from rig.monitor.twin.estimator.unknowns import Unknowns
 
-PLACES = 10  # about, over all the pipes
 SOFTNESSES = (0.05, 0.3, 1.5)  # of a pocket, as shares of that of all the pipes
 REFINEMENTS = 3
 
@@ -31,14 +31,11 @@ def fit_pocket(unknowns: Unknowns, trials: Trials, surge: Surge, guess: Values) 
         )
         return min(tried, key=lambda each: each.misfit)
 
-    longest = sorted(network.pipes, key=lambda name: -network.pipes[name].length)[:PLACES]
-    counts = {name: max(round(network.pipes[name].length / spacing), 1) for name in longest}
+    as_soft = _as_soft(network)
     found = best(
-        AirPocket(
-            surge.start, name, (number + 0.5) / count * network.pipes[name].length, share * _as_soft(network)
-        )
-        for name, count in counts.items()
-        for number in range(count)
+        AirPocket(surge.start, name, distance, share * as_soft)
+        for name, distances in places_along(network).items()
+        for distance in distances
         for share in SOFTNESSES
     )
     for step in (0.5**number for number in range(1, REFINEMENTS + 1)):
