@@ -16,7 +16,7 @@ from rig.monitor.diagnosis.location import Locator
 from rig.monitor.diagnosis.outflow import MOST_GAUGES, Outflow
 from rig.monitor.diagnosis.responses import LineAtRest, Response
 from rig.monitor.series import Values
-from rig.monitor.signals.noise import moving_mean
+from rig.monitor.signals.noise import group_means, moving_mean
 from solver import Probe
 
 PLACES, POINTS = 60, 160  # the points are over one wave period, each the mean over twice their spacing
@@ -25,6 +25,7 @@ OPENINGS = np.array([0.4, 1.0, 2.5])
 SPEEDS = np.linspace(-3, 3, 13)  # standard deviations, as are the arrivals
 ARRIVALS = np.linspace(-3, 3, 13)
 SHORTEST = 0.35  # of a wave period; less of a trace holds no echo for most places
+CALM = 0.5  # of the front
 INDEPENDENT_POINTS = 16  # in a wave period
 LEAST_MISFIT, WORST_MISFIT = 0.01, 0.1  # RMS, as shares of the largest front
 
@@ -43,6 +44,8 @@ def fit_echoes(
     `speed_error` is one standard deviation of a factor on all the wave speeds.
     """
     heard = sorted((front for front in fronts if front.direction < 0), key=lambda front: -front.height)
+    if _was_ringing(heard[0], locator.period):
+        return None
     search = _Search(line, heard[:MOST_GAUGES], locator, speed_error)
     places, misfits = locator.places(PLACES)
     if (rough := search.scan(places, misfits, first)) is None or rough.fit.misfit > 2 * WORST_MISFIT:
@@ -62,6 +65,14 @@ def fit_echoes(
     costs[again] = fine.costs - fine.costs.min()
     locator.narrow_to(places, costs)
     return fine.fit
+
+
+def _was_ringing(front: Front, period: float) -> bool:
+    """The model starts at rest, so old waves would pass for echoes."""
+    gauge = front.gauge
+    before = gauge.readings[slice(*gauge.times.searchsorted([front.arrival - period, front.arrival]))]
+    levels = group_means(before, max(len(before) // 16, 1))
+    return bool(len(levels)) and float(np.ptp(levels)) * abs(gauge.metres) > CALM * front.height
 
 
 @dataclass(frozen=True)
