@@ -151,14 +151,18 @@ class SteadyFaults:
         has_shrunk = evidence.sizes < 0
         odds = evidence.odds - (kinds == PUMP) * has_shrunk * PUMP_GAIN * evidence.sizes**2
         odds[np.isin(kinds, [*LEAST.keys() - standing]) & has_shrunk] = -math.inf  # it was never there
-        best = int(np.where(np.isin(kinds, [*LEAST]), odds, -math.inf).argmax())
+        # A blockage that eases looks much like a leak, and the other way about, so one is followed at a time.
+        followed = [*(LEAST.keys() & standing or LEAST)]
+        best = int(np.where(np.isin(kinds, followed), odds, -math.inf).argmax())
         rule = causes[best].kind
         watched = (now - kept[0].time) // self._spells.length
         self._look_after = (
             SOONEST_LOOK if odds[best] > LIKELY else min(SOONEST_LOOK + watched // 60, LATEST_LOOK)
         )
         margin = -LIKELY if rule in standing else CLEARLY_BETTER
-        if odds[best] < max(SURE, odds[kinds != rule].max() + margin):
+        if odds[best] < max(
+            SURE, odds[~np.isin(kinds, [*LEAST] if rule in standing else [rule])].max() + margin
+        ):
             return None
         share = evidence.sizes[best] * (
             FAULT_CHANGE if rule == LEAK else self._flow_lost(patterns[best, :, -1])
