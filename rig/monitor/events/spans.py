@@ -23,8 +23,8 @@ class Spans:
         calm = timing.settle * 2 // 3
         self.longest = min(max(LONGEST, LONGEST_CALMS * calm), affordable)
         self.calm = min(calm, self.longest // 2)
-        self.lead = min(max(calm, SHORTEST_LEAD), affordable // 4)
-        self.longest_lead = min(self.lead + LONGEST_LEAD, affordable // 4)
+        self.lead = min(max(calm, SHORTEST_LEAD), affordable // 16)
+        self.longest_lead = min(self.lead + LONGEST_LEAD, affordable // 16)
         silences = (timing.stale_after(s) for s in site.sensors.values() if s.by_exception)
         self.patience = min(max([PATIENCE, *silences]), affordable // 2)
         self.reach, self.look = nanoseconds(reach_of(site)), nanoseconds(first_look(site))
