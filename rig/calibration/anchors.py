@@ -17,7 +17,7 @@ from rig.site.model import Site
 from rig.validation.forward import predict, steady_flow
 
 SITE_FLOW_ERROR = 0.1  # one standard deviation
-FLOW_HELD, PEAK_HELD = 100.0, 20.0  # so 1 % of the flow, or 5 % of a peak, costs as much as no fit at all
+FLOW_HELD, PEAK_HELD = 200.0, 20.0  # so 0.5 % of the flow, or 5 % of a peak, costs as much as no fit at all
 FREE_PEAK = 0.02  # a first peak may be this far out, or as far as it was before the fit
 OF_TIME_ALONE = ("wave_speed", "length", "modulus", "delay", "trip")
 

@@ -1,7 +1,9 @@
 """Puts a recording through the monitor that runs live."""
 
+import heapq
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, nullcontext
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -99,18 +101,17 @@ def _replay_run(
     if result.forces:
         result.forces.begin(run.intervals)
     with backfill.run(monitor, run.intervals) if backfill else nullcontext():
-        for block in run.blocks():
+        for block in _cut(run.blocks(), block_size):
             count_samples(block, result.sensors, latest)
-            first = min(first, int(block.times.min(initial=first)))
-            for part in _cut(block, block_size):
-                if backfill:
-                    backfill.add(part)
-                keep(monitor.watch(part))
-                if traces:
-                    traces.add_block(part)
-                keep(monitor.analyse(part))
-                if result.forces:
-                    result.forces.add(part)
+            first = min(first, int(block.times.min()))
+            if backfill:
+                backfill.add(block)
+            keep(monitor.watch(block))
+            if traces:
+                traces.add_block(block)
+            keep(monitor.analyse(block))
+            if result.forces:
+                result.forces.add(block)
         keep(monitor.finish())
     for name, count in monitor.cleaner.spikes.items():
         result.sensors[name].spikes += count
@@ -122,6 +123,18 @@ def _replay_run(
         traces.flush()
 
 
-def _cut(block: Block, size: int | None) -> Iterator[Block]:
-    size = size or len(block)
-    return (block[start : start + size] for start in range(0, len(block), size))
+def _cut(blocks: Iterable[Block], size: int | None) -> Iterator[Block]:
+    """Channels that are read side by side are also fed side by side, or some would seem minutes late."""
+    if size is None:
+        yield from filter(len, blocks)
+        return
+
+    def parts(block: Block) -> Iterator[Block]:
+        return (block[start : start + size] for start in range(0, len(block), size))
+
+    beside: list[Block] = []
+    for block in chain(blocks, [None]):
+        if block is None or any(set(block.channels) & set(each.channels) for each in beside):
+            yield from heapq.merge(*map(parts, beside), key=lambda part: int(part.times[0]))
+            beside = []
+        beside += [] if block is None else [block]
