@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from rig.calibration.evidence import Event, weighted
-from rig.calibration.parameters import Parameter, assigned, read_parameters
+from rig.calibration.parameters import MOST_PARAMETERS, Parameter, assigned, read_parameters
 from rig.errors import InputError
 from rig.monitor.twin.estimator.unknowns import notable_pipes
 from rig.site.editing import matching_keys, with_values
@@ -34,7 +34,9 @@ def choose_parameters(site: Site, events: Sequence[Event]) -> list[Parameter]:
             return float(np.sqrt(np.mean(np.concatenate(changes) ** 2)))
         return 0.0
 
-    effects = {each: effect(each) for each in read_parameters(site, [*_suspects(site, events)][:30])}
+    effects = {
+        each: effect(each) for each in read_parameters(site, [*_suspects(site, events)][:MOST_PARAMETERS])
+    }
     telling = sorted((each for each in effects if effects[each] > TELLING), key=lambda each: -effects[each])
     if not telling:
         raise InputError("The recordings tell none of the usual numbers of the site. Name one with --fit.")

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.signal import correlate
 
 from rig.calibration.evidence import Event
 from rig.calibration.search import LAST_PULL
 from rig.monitor.series import Values
-from rig.monitor.signals.noise import correlation_length
 
 STRETCHES = 8  # of an event, whose errors are taken to be independent of each other
 LEAST_ERROR = 1e-3  # of a sensor's scale; no instrument is better
@@ -53,6 +53,15 @@ def spread(events: Sequence[Event], errors: Values, slopes: Values, finer_errors
     return Spread(
         np.sqrt(variance + np.where(unseen > (UNSEEN / 100) ** 2, unseen, 0)), grid, _entangled(slopes)
     )
+
+
+def correlation_length(errors: Values) -> float:
+    """How many samples are worth one independent one. A lasting bias counts as correlation."""
+    covariance = correlate(errors, errors, method="fft")[len(errors) - 1 :]
+    if covariance[0] <= 0:
+        return 1.0
+    end = np.argmax(covariance <= 0) or len(covariance)
+    return float(2 * covariance[:end].sum() / covariance[0] - 1)
 
 
 def _stretch(event: Event, times: Values) -> Values:

@@ -39,8 +39,8 @@ def write_learnt_site(site: Site, memory: Memory, path: Path) -> None:
         (scratch / path.name).write_text(text, encoding="utf-8")
 
 
-def refuse_existing(path: Path | None) -> None:
-    if path is not None and path.exists():
+def refuse_existing(path: Path) -> None:
+    if path.exists():
         raise InputError(f"--write-site: {path} already exists and is left as it is. Give another name.")
 
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from rig.calibration.fit import calibrate_site
+from rig.calibration.intervals import correlation_length
 from rig.calibration.parameters import read_parameters
 from rig.errors import InputError
-from rig.monitor.signals.noise import correlation_length
 from rig.site.editing import read_value, with_values
 from rig.site.load import load_site, parse_site
 from rig.validation.trial import load_trials

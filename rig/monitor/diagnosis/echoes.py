@@ -53,7 +53,7 @@ def fit_echoes(
     # The waves' own size changes their speed, so the likelier places are tried again with the flow found.
     again = np.argsort(rough.costs + misfits)[: PLACES // 3]
     likelier = [places[number] for number in again], misfits[again], first._replace(flow=rough.fit.flow)
-    searches = (_Search(each, heard[:MOST_GAUGES], locator, speed_error) for each in line.rivals())
+    searches = [search, *(_Search(each, heard[:MOST_GAUGES], locator, speed_error) for each in line.rivals())]
     fine = min(
         filter(None, (each.scan(*likelier) for each in searches)),
         key=lambda scan: scan.fit.misfit,

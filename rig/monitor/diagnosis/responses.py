@@ -69,10 +69,10 @@ class LineAtRest:
         return _with_taps(self._network, self._held)
 
     def rivals(self) -> list["LineAtRest"]:
-        """Itself and, where that differs, the same with demands that do not follow the pressure."""
+        """The same line with demands that do not follow the pressure, if that differs."""
         fixed = copy(self)
         fixed._tapped = self._network
-        return [self] if self._tapped == self._network else [self, fixed]
+        return [] if self._tapped == self._network else [fixed]
 
     def responses(
         self, gauges: Sequence[Gauge], places: Sequence[solver.Probe], seconds: float

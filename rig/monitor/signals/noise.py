@@ -57,13 +57,3 @@ def moving_mean(values: Values, size: int) -> Values:
         return values
     total = np.cumsum(np.pad(values - values[0], (size // 2 + 1, (size - 1) // 2), mode="edge"))
     return np.asarray(values[0] + (total[size:] - total[:-size]) / size)
-
-
-def correlation_length(errors: Values) -> float:
-    """How many samples are worth one independent one. A lasting bias counts as correlation."""
-    size = 1 << (2 * len(errors)).bit_length()
-    covariance = np.fft.irfft(np.abs(np.fft.rfft(errors, size)) ** 2)[: len(errors)]
-    if covariance[0] <= 0:
-        return 1.0
-    end = np.argmax(covariance <= 0) or len(covariance)
-    return float(2 * covariance[:end].sum() / covariance[0] - 1)

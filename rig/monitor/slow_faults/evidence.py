@@ -46,7 +46,6 @@ class Evidence:
 
     odds: Values
     sizes: Values  # now, as shares of the usual size
-    since: Values  # seconds
 
 
 def weigh(residuals: Residuals, causes: Sequence[Cause]) -> Evidence | None:
@@ -56,7 +55,7 @@ def weigh(residuals: Residuals, causes: Sequence[Cause]) -> Evidence | None:
         return None
     known = np.isfinite(residuals.values)
     values, patterns = np.where(known, residuals.values, 0.0).ravel(), residuals.patterns * known
-    starts, ramps = _ramps(seconds)
+    ramps = _ramps(seconds)
     calm, restless = _covariances(residuals, causes)
     # For each two spells, as (spells squared, causes, sensors squared) and (spells squared, ramps).
     pairs = np.einsum("cis,cjt->ijcst", patterns, patterns).reshape(len(seconds) ** 2, len(causes), -1)
@@ -75,11 +74,11 @@ def weigh(residuals: Residuals, causes: Sequence[Cause]) -> Evidence | None:
     likelihoods, sizes = (np.concatenate(parts, axis=1) for parts in zip(*tried, strict=True))
     best, rows = likelihoods.argmax(axis=1), np.arange(len(causes))
     odds = likelihoods[rows, best] - math.log(len(ramps)) - unchanged
-    return Evidence(odds, sizes[rows, best], starts[best % len(ramps)])
+    return Evidence(odds, sizes[rows, best])
 
 
-def _ramps(seconds: Values) -> tuple[Values, Values]:
-    """Their starts, and (ramps, spells). Each rises to 1 and stays there; the steepest are steps."""
+def _ramps(seconds: Values) -> Values:
+    """As (ramps, spells). Each rises to 1 and stays there; the steepest are steps."""
     last = len(seconds) - 1 - FEWEST_EITHER_SIDE
     firsts = np.unique(np.linspace(FEWEST_EITHER_SIDE - 1, last, RAMP_EDGES).round().astype(int))
     edges = [
@@ -87,7 +86,7 @@ def _ramps(seconds: Values) -> tuple[Values, Values]:
         for first in firsts
         for end in {first + 1, *firsts[firsts > first].tolist(), len(seconds) - 1}
     ]
-    return np.array(edges)[:, 0], np.array([np.interp(seconds, edge, (0.0, 1.0)) for edge in edges])
+    return np.array([np.interp(seconds, edge, (0.0, 1.0)) for edge in edges])
 
 
 def _covariances(residuals: Residuals, causes: Sequence[Cause]) -> tuple[Values, list[Values]]:

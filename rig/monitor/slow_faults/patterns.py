@@ -47,7 +47,7 @@ class SteadyLine:
         self.units = np.array([units.get(probe.quantity, 1.0) for probe in self._probes])
         self.is_flow = np.array([probe.quantity == "flow" for probe in self._probes])
         self._head = max(np.ptp([*steady.heads.values()]) / 4, 1.0)  # m, that a blockage must be set against
-        self.causes = [*self._causes(steady), *(Cause(SENSOR, sensor.name) for sensor in sensors)]
+        self.causes = [*self._causes(), *(Cause(SENSOR, sensor.name) for sensor in sensors)]
         self._roundings = [
             {"head": 2.0, "demand": self.flow / 10, "draw": self.flow / 10}.get(i.signal, 0.05)
             for i in self._inputs
@@ -67,7 +67,7 @@ class SteadyLine:
         nudged = [self._read(*self._nudged(cause), settings) for cause in self.causes[:-sensors]]
         return np.concatenate(((nudged - base) / NUDGE, SENSOR_CHANGE * np.eye(sensors, sensors + 1)))
 
-    def _causes(self, steady: solver.SteadyState) -> Iterator[Cause]:
+    def _causes(self) -> Iterator[Cause]:
         network = self._network
         for name, distances in places_along(network).items():
             yield from (Cause(kind, name, distance) for distance in distances for kind in (LEAK, BLOCKAGE))

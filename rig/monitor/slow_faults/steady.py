@@ -122,8 +122,10 @@ class SteadyFaults:
 
     def _is_worth_a_look(self) -> bool:
         """Whether any sensor has moved a quarter as far as the least leak would move it."""
+        if self._unlooked < self._look_after:
+            return False
         change = self._baseline.latest_change()
-        if self._unlooked < self._look_after or not (change > 0).any():
+        if not (change > 0).any():
             return False
         patterns = self._stated.patterns(self._stated.usual)
         leaks = np.abs(patterns[[cause.kind == LEAK for cause in self._line.causes], :-1]).mean(axis=0)
