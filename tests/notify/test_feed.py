@@ -40,6 +40,22 @@ def test_changes_come_in_order_and_new_extremes_are_not_changes(folder):
     assert "<" not in messages[1]["text"]
 
 
+def test_a_clearing_stored_during_a_read_does_not_overtake_an_acknowledgement(folder, monkeypatch):
+    feed, query = Feed(folder, "a"), folder.query
+    store(folder, alarm())
+
+    def query_then_change(sql, *parameters):
+        rows = query(sql, *parameters)
+        if "alarm_actions" in sql:
+            monkeypatch.undo()
+            Desk(folder).acknowledge(None, "Ana")
+            store(folder, alarm(cleared=START + 1))
+        return rows
+
+    monkeypatch.setattr(folder, "query", query_then_change)
+    assert [message["change"] for message in drain(feed)] == ["raised", "acknowledged", "cleared"]
+
+
 def test_a_brief_alarm_is_raised_and_cleared_and_unknown_is_null(folder):
     feed = Feed(folder, "a")
     store(folder, alarm(limit=math.nan, extreme=math.inf, cleared=START + 1))

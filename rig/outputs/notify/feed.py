@@ -29,7 +29,9 @@ ACTIONS, EXPIRIES = "actions", "expiries"
 REFUSED = "notifications"  # the stream of gaps that records messages a receiver refused
 BATCH = 100
 
-_ACTIONS = f"SELECT id, {ACTION_COLUMNS} FROM alarm_actions WHERE id > ? ORDER BY id LIMIT ?"
+_NEWEST = "SELECT (SELECT max(id) FROM alarm_actions), (SELECT max(id) FROM alarm_log)"
+_ACTIONS = f"SELECT id, {ACTION_COLUMNS} FROM alarm_actions WHERE id > ? AND id <= ? ORDER BY id LIMIT ?"
+_STATES = "SELECT id, logged FROM alarm_log WHERE id > ? AND id <= ? ORDER BY id LIMIT ?"
 _SAME = "FROM alarm_log WHERE time = ? AND sensor = ? AND rule = ?"
 _ACTIVE_AT = """
 SELECT max(id) FROM alarm_log WHERE sensor = :sensor AND rule = coalesce(:rule, rule) AND logged <= :time
@@ -81,13 +83,11 @@ class Feed:
             self.save()
 
     def unread(self) -> list[Step]:
-        # In this order, so that whatever a step refers to was stored by the time it is looked up.
         now = self._clock()
-        actions = self._folder.query(_ACTIONS, (self._cursor[ACTIONS].id, BATCH))
-        states = self._folder.query(
-            "SELECT id, logged FROM alarm_log WHERE id > ? ORDER BY id LIMIT ?",
-            (self._cursor[ALARMS].id, BATCH),
-        )
+        # Both tables are read up to one moment, or a change stored meanwhile could overtake an earlier one.
+        [(last_action, last_state)] = self._folder.query(_NEWEST)
+        actions = self._folder.query(_ACTIONS, (self._cursor[ACTIONS].id, last_action, BATCH))
+        states = self._folder.query(_STATES, (self._cursor[ALARMS].id, last_state, BATCH))
         shelves = ShelfHistory(self._folder)
         streams = (
             (Step(row[1], ALARMS, Position(row[0]), self._of_state(_Row(*row), shelves)) for row in states),
