@@ -32,6 +32,7 @@ from rig.outputs.page import LOOPBACK, Archive, LiveView, serve_page
 from rig.site.errors import Problems
 from rig.site.model import Site
 from rig.store.desk import Desk
+from rig.store.pending import PATIENCE
 from rig.store.records import site_channels
 from rig.store.writer import Writer
 
@@ -104,8 +105,8 @@ class Session:
     ) -> Summary:
         """Acquires until `stop` or for `duration` seconds, then stores all that is left.
 
-        `announce` is told of each alarm as it is raised and as it clears, and must not block. A part that
-        dies is alarmed and started again, but the end of a job `alongside` ends the run.
+        `announce` is told of each alarm as it is raised and as it clears, on any thread, and must not block.
+        A part that dies is alarmed and started again, but the end of a job `alongside` ends the run.
         """
         supervisor, listener = self._supervisor, operator.listener if operator else None
         if listener:
@@ -113,7 +114,7 @@ class Session:
             for failure in supervisor.failures:
                 listener.failed(failure)
         monitor.guard_stages(partial(GuardedStage, died=supervisor.died))
-        announcer = Announcer(announce, monitor.resumed, time.time_ns)
+        announcer = Announcer(partial(self._announce_once_kept, announce), monitor.resumed, time.time_ns)
         await self._read_shelves(announcer)
         for alarm in monitor.resumed:
             log.warning("Still active from the last run: %s %s.", alarm.sensor, alarm.rule)
@@ -152,6 +153,10 @@ class Session:
             supervisor.failures,
             list(intake.events),
         )
+
+    def _announce_once_kept(self, announce: Callable[[Alarm], None], alarm: Alarm) -> None:
+        self._writer.pending.once_written(partial(announce, alarm))
+        asyncio.get_running_loop().call_later(PATIENCE + 0.01, self._writer.pending.release)
 
     def _jobs(
         self, monitor: Monitor, intake: Intake, announcer: Announcer, operator: Operator | None

@@ -94,9 +94,7 @@ def _replay_run(
                 traces.add_prediction(each)
 
     active = [alarm for alarm in result.alarms if alarm.cleared is None]
-    monitor = Monitor(
-        site, run.intervals, result.dated, health=health, memory=dict(result.memory), active=active
-    )
+    monitor = Monitor(site, run.intervals, result.dated, health=health, memory=result.memory, active=active)
     latest, first = dict.fromkeys(run.intervals, NEVER), FOR_EVER
     if result.forces:
         result.forces.begin(run.intervals)

@@ -77,9 +77,9 @@ class Replay:
     findings: Findings
     sensors: dict[str, SensorResult]
     warnings: list[str] = field(default_factory=list)
-    memory: dict[str, Any] = field(default_factory=dict)  # as the last run left it
     forces: InferredForces | None = None  # for a site with bends
     trust: TrustTally = field(default_factory=TrustTally)  # empty for a site with no twin
+    _memory: dict[str, Any] = field(default_factory=dict)
     _bands: deque[tuple[int, int, float]] = field(default_factory=lambda: deque(maxlen=RECENT_WINDOWS))
     _alarms: dict[AlarmKey, Alarm] = field(default_factory=dict)
     _records: dict[tuple[str, str], Record] = field(default_factory=dict)
@@ -87,6 +87,11 @@ class Replay:
     @property
     def alarms(self) -> list[Alarm]:
         return in_order(self._alarms.values())
+
+    @property
+    def memory(self) -> dict[str, Any]:
+        """As the last run left it."""
+        return dict(as_stored(self._memory))
 
     @property
     def events(self) -> list[Event]:
@@ -113,7 +118,7 @@ class Replay:
         elif isinstance(result, Alarm):
             self._alarms[result.key] = result
         elif isinstance(result, Remember):
-            self.memory[result.key] = as_stored(result.data)
+            self._memory[result.key] = result.data
         elif isinstance(result, Record):
             self._records[result.kind, result.key] = replace(result, data=as_stored(result.data))
         elif isinstance(result, Recordable):

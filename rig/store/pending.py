@@ -1,16 +1,17 @@
 """Alarms on their way to the database, in a small file that the operating system keeps if the process dies.
 
-A commit waits for the disk, and an announcement must not. An append only waits for the operating system,
-and is made on a thread of its own in case even that hangs.
+A commit waits for the disk, and an append only for the operating system. An alarm is announced once its line
+has been appended, so that no kill loses it. That is done on a thread of its own, in case even that hangs.
 """
 
 import json
+import math
 import sqlite3
 import threading
 import time
 import zlib
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import asdict
 from io import FileIO
@@ -23,8 +24,7 @@ from rig.store import database
 from rig.store.backlog import MOST_RECORDS
 from rig.store.layout import FORMAT, PENDING, refuse_newer
 
-WRITE_SECONDS = 0.008  # the longest that an alarm waits for the disk
-START_SECONDS = 0.25  # and for a busy processor to run the thread
+PATIENCE = 0.25  # s, the longest that an announcement waits for the write
 TRIM_BYTES = 16_384
 
 
@@ -45,16 +45,14 @@ class PendingAlarms:
         self.noted = 0
         self.committed = 0  # what `noted` was before the last commit took its alarms
         self._written = 0
-        self._busy_since: float | None = None
+        self._hung_from = math.inf  # unless the write that is under way ends first
+        self._actions: deque[tuple[int, float, Callable[[], None]]] = deque()
         self._closing = False
         self._thread = threading.Thread(target=self._work, name="pending alarms", daemon=True)
         self._thread.start()
 
     def note(self, alarms: Iterable[Alarm]) -> bool:
-        """Returns once each raising or clearing is safe from a kill, or the disk has proved slow.
-
-        False if there was none among them.
-        """
+        """Queues each raising or clearing. False if there was none among them."""
         with self._changed:
             lines = [
                 _encode(Noted(self._run, time.time_ns(), each)) for each in alarms if self._is_news(each)
@@ -64,13 +62,23 @@ class PendingAlarms:
             self._lines += lines
             self.noted += len(lines)
             self._changed.notify_all()
-            number, limit = self.noted, time.monotonic() + START_SECONDS
-            while self._written < number:
-                end = limit if self._busy_since is None else min(limit, self._busy_since + WRITE_SECONDS)
-                if (left := end - time.monotonic()) <= 0:
-                    break
-                self._changed.wait(min(left, WRITE_SECONDS))
         return True
+
+    def once_written(self, action: Callable[[], None]) -> None:
+        """Does `action`, in its turn, when all that has been noted is safe from a kill. It must not block."""
+        with self._changed:
+            self._actions.append((self.noted, time.monotonic() + PATIENCE, action))
+            self.release()
+
+    def release(self) -> None:
+        """Does the actions that need wait no longer. Only this frees them from a disk that hangs."""
+        with self._changed:
+            while self._actions:
+                number, deadline, action = self._actions[0]
+                if number > self._written and time.monotonic() < min(deadline, self._hung_from):
+                    break
+                self._actions.popleft()
+                action()
 
     def close(self) -> None:
         with self._changed:
@@ -97,15 +105,15 @@ class PendingAlarms:
                     return
                 content, number = b"".join(self._lines), self.noted
                 self._lines.clear()
-                self._busy_since = time.monotonic()
+                self._hung_from = time.monotonic() + PATIENCE
             with suppress(OSError):  # the writer meets the same disk, and tells of it
                 if self.committed >= self._written and self._file.tell() > TRIM_BYTES:
                     self._file.truncate(0)
                     self._file.seek(0)
                 self._file.write(content)
             with self._changed:
-                self._written, self._busy_since = number, None
-                self._changed.notify_all()
+                self._written, self._hung_from = number, math.inf
+                self.release()
 
 
 def read_pending(folder: Path) -> list[Noted]:

@@ -65,7 +65,7 @@ class Writer:
                 self.damage = recover(path, self._index)  # what a crash tore; already logged
                 restore(self._index, read_pending(path))
                 self.run = self._begin_run(site_name, site_text, channels)
-                self._pending = PendingAlarms(path, self.run.id)
+                self.pending = PendingAlarms(path, self.run.id)
                 self._held = held.pop_all()
         except (OSError, sqlite3.Error) as error:
             raise InputError(
@@ -106,10 +106,10 @@ class Writer:
             self._backlog.add_note(item.as_record())
 
     def append_alarms(self, alarms: Sequence[Alarm]) -> None:
-        """On return they would outlast a kill, unless the disk took over a few milliseconds."""
+        """They would outlast a kill once `pending` has written them."""
         for alarm in alarms:
             self._backlog.add_alarm(alarm)
-        if self._pending.note(alarms):  # one that has only worsened goes with the samples that show it
+        if self.pending.note(alarms):  # one that has only worsened goes with the samples that show it
             self._wake.set()
 
     @property
@@ -168,7 +168,7 @@ class Writer:
             for journal in self._journals.values():
                 self._attempt(journal.finish)
             self._attempt(self._end_run)
-            self._attempt(self._pending.close)
+            self._attempt(self.pending.close)
 
     def _flush(self) -> None:
         self._commit_records()
@@ -207,12 +207,12 @@ class Writer:
 
     def _commit_records(self) -> None:
         self._wake.clear()
-        noted = self._pending.noted
+        noted = self.pending.noted
         alarms, gaps = self._backlog.take_records()
         if alarms and not self._attempt(partial(self._insert_alarms, alarms)):
             self._backlog.return_records(alarms, [])
         else:
-            self._pending.committed = noted
+            self.pending.committed = noted
         if gaps and not self._attempt(partial(self._insert_gaps, gaps)):
             self._backlog.return_records([], gaps)
         notes = self._backlog.take_notes()

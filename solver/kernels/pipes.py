@@ -38,8 +38,8 @@ def head_at(plus: Floats, minus: Floats, points: Floats, point: int) -> float:
 
 @kernel
 def widen(lowest: Floats, highest: Floats, i: int, head: float) -> None:
-    lowest[i] = head if head < lowest[i] else lowest[i]
-    highest[i] = head if head > highest[i] else highest[i]
+    """With `if` or `min` this compiles to masked stores, which are very slow on many AMD processors."""
+    lowest[i], highest[i] = np.fmin(lowest[i], head), np.fmax(highest[i], head)
 
 
 @kernel

@@ -5,6 +5,7 @@ import socket
 import sqlite3
 import threading
 from dataclasses import replace
+from functools import partial
 from io import FileIO
 from types import SimpleNamespace
 
@@ -52,16 +53,26 @@ def test_alarms_that_were_never_committed_are_read_and_then_restored(tmp_path, m
     assert not (tmp_path / "alarms.pending").exists()
 
 
-def test_an_alarm_is_in_the_file_when_append_returns(tmp_path, monkeypatch):
-    monkeypatch.setattr(pending, "WRITE_SECONDS", 60)
-    monkeypatch.setattr(pending, "START_SECONDS", 60)
+def test_an_announcement_waits_for_the_file_but_its_caller_does_not(tmp_path, monkeypatch):
+    release, found = threading.Event(), []
+
+    class SlowFile(FileIO):
+        def write(self, content):
+            release.wait()
+            return super().write(content)
+
+    monkeypatch.setattr(pending, "FileIO", SlowFile)
+    monkeypatch.setattr(pending, "PATIENCE", 600)
     with open_writer(tmp_path) as store:
         store.append(HIGH)
-        assert [noted.alarm for noted in pending.read_pending(tmp_path)] == [HIGH]
+        store.pending.once_written(lambda: found.extend(pending.read_pending(tmp_path)))
+        release.set()
+        wait_until(lambda: found)
+    assert [noted.alarm for noted in found] == [HIGH]
 
 
 def test_a_hung_disk_holds_up_no_alarm_and_is_noticed(tmp_path, monkeypatch):
-    release, insert = threading.Event(), database.insert_alarm
+    release, insert, told = threading.Event(), database.insert_alarm, []
 
     class HungFile(FileIO):
         def write(self, content):
@@ -75,6 +86,8 @@ def test_a_hung_disk_holds_up_no_alarm_and_is_noticed(tmp_path, monkeypatch):
         try:
             for number in range(3):
                 store.append(replace(HIGH, time=START + number))
+                store.pending.once_written(partial(told.append, number))
+            wait_until(lambda: store.pending.release() or told == [0, 1, 2])
             wait_until(lambda: store.problem == "the disk does not answer")
         finally:
             release.set()

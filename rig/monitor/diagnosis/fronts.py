@@ -9,7 +9,7 @@ from firmware_interface.samples import SECOND
 from rig.monitor.diagnosis.waits import window_of
 from rig.monitor.findings.events import Capture, Clocks
 from rig.monitor.series import Values
-from rig.monitor.signals.noise import median_of_three, moving_mean
+from rig.monitor.signals.noise import median, median_of_three, moving_mean
 from rig.monitor.signals.quality import is_reading
 from rig.site.model import Sensor, Site
 from solver import Fluid, Network, Probe
@@ -127,7 +127,7 @@ def gauges_of(site: Site, capture: Capture) -> list[Gauge]:
         metres = sensor.scale / (fluid_of(site).weight if quantity == "pressure" else 1.0)
         times, readings = capture.readings(trace, known, clocks)
         baseline = trace.baseline * sensor.scale + sensor.offset
-        interval = float(np.median(np.diff(times)))
+        interval = median(np.diff(times))
         noise = trace.noise * metres
         gauges.append(
             Gauge(sensor, times, readings, trace.baseline, metres, baseline, noise, interval, trace.smoothing)

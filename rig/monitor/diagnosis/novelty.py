@@ -19,6 +19,7 @@ ECHO_SPAN = 0.6  # of the wave period: a line's fronts come back within a half
 MOST_ECHOES = 8
 LOUDEST_ECHO = 1.5  # times its source
 STANDS_OUT = 3.0  # times the largest left-over
+SHOWN = 3.0  # a step is at most so many times its bend in the trace itself
 FOOT = 0.3  # of a step's height, at which it is timed
 
 
@@ -48,6 +49,12 @@ class Sieve:
         first = now - self._watched
         return [self._without_echoes(bends, first), bends[first:]]
 
+    def finds_step(self, heads: Values, now: int, least: float) -> bool:
+        """It is quick on a trace that hardly bends."""
+        if np.abs(self._bends(heads)[now:]).max() < least / SHOWN:
+            return False
+        return self.step(self.left_overs(heads, now), now, least) is not None
+
     def step(self, left_overs: list[Values], now: int, least: float) -> Step | None:
         """The step from `now` on that stands out best."""
         steps = [step for left in left_overs if (step := self._first_step(left, left_overs[-1], now, least))]
@@ -67,7 +74,7 @@ class Sieve:
         wave = sign * left
         height = float(wave[seen : seen + width].max())
         top = seen + int(wave[seen : seen + width].argmax())
-        if sign * bends[top] < height / 3:
+        if sign * bends[top] < height / SHOWN:
             return None  # an echo that was expected and did not come
         if -wave[:seen].min() > height / STANDS_OUT:
             return None  # the back swing of a step the other way
@@ -92,7 +99,7 @@ class Sieve:
     def _bends(self, heads: Values) -> Values:
         """Second differences over the width, to which a slow swing adds next to nothing."""
         width, blur = self.width, self._blur
-        total = np.cumsum(np.pad(heads - heads[0], (2 * width + blur, 0)))
+        total = np.concatenate((np.zeros(2 * width + blur), heads - heads[0])).cumsum()
         smooth: Values = (total[blur:] - total[:-blur]) / blur
         return smooth[2 * width :] - 2 * smooth[width:-width] + smooth[: -2 * width]
 

@@ -28,7 +28,7 @@ MOST_SAMPLES = 4000  # in a wave period
 SHORTEST_PERIOD = 4.0  # s; a short line is watched over several of its own
 CALM = 0.5  # m from crest to trough, beyond the noise; the detector sees a burst in less
 ALONE = 5.0  # times the unrest, for a step that no second sensor can confirm
-FIRST_SIFTED = 3
+SCOUTS = 3  # sensors, spread out: a burst that none of them shows is too faint to be told
 IDLING = 0.3  # of the rated speed: a pump that coasts below this lifts nothing
 _ACTIVE = (solver.Pump, solver.Valve, solver.CheckValve, solver.ReducingValve, solver.ReliefValve)
 
@@ -47,6 +47,7 @@ class BurstSearch:
             and not sensor.drives
             and sensor.measures in ("pressure", "head")
         }
+        self.scouts = ([*self.sensors][::2] + [*self.sensors][1::2])[:SCOUTS]
         crossing = solver.wave_period(network) / 4
         self._period = period = max(4 * crossing, SHORTEST_PERIOD)
         self._interval = max(min(self.sensors.values(), default=FINEST), FINEST, period / MOST_SAMPLES)
@@ -61,13 +62,25 @@ class BurstSearch:
 
     def search(self, capture: Capture) -> tuple[bool, Sighting | None]:
         """Whether the line rings, and a burst that first reached a sensor in the stride from `start`."""
-        gauges = [gauge for gauge in gauges_of(self._site, capture) if gauge.name in self.sensors]
-        heads = {gauge: even for gauge in gauges if (even := self._evenly(gauge)) is not None}
+        heads = self._heads(capture)
         rings = any(_rings(even[: self._now]) for even in heads.values())
         for sieve in self._sieves if heads and not self._boils(list(heads)) else ():
             if sighting := self._sift(sieve, heads, capture):
                 return rings, sighting
         return rings, None
+
+    def only_rings(self, capture: Capture) -> bool:
+        """Whether the scouts show ringing and no new step, so that the other sensors need not be read."""
+        heads = self._heads(capture).values()
+        return (
+            len(heads) == SCOUTS
+            and any(_rings(even[: self._now]) for even in heads)
+            and not any(s.finds_step(even, self._now, LEAST_BURST) for s in self._sieves for even in heads)
+        )
+
+    def _heads(self, capture: Capture) -> dict[Gauge, Values]:
+        gauges = [gauge for gauge in gauges_of(self._site, capture) if gauge.name in self.sensors]
+        return {gauge: even for gauge in gauges if (even := self._evenly(gauge)) is not None}
 
     def _evenly(self, gauge: Gauge) -> Values | None:
         """Metres of head at even times. None if there is a gap, whose edges would look like steps."""
@@ -86,12 +99,8 @@ class BurstSearch:
     def _sift(self, sieve: Sieve, heads: dict[Gauge, Values], capture: Capture) -> Sighting | None:
         steps: dict[Gauge, Step] = {}
         unrest: dict[Gauge, float] = {}
-        # A burst that none of the first few sensors shows, spread as they are, is too faint to be told.
-        gauges = [*heads][::2] + [*heads][1::2]
-        for number, gauge in enumerate(gauges):
-            if number == FIRST_SIFTED and not steps:
-                return None
-            left_overs = sieve.left_overs(heads[gauge], self._now)
+        for gauge, even in heads.items():
+            left_overs = sieve.left_overs(even, self._now)
             if step := sieve.step(left_overs, self._now, LEAST_BURST):
                 steps[gauge] = step
             else:

@@ -9,7 +9,7 @@ That one memory holds the noise, a pump's pulsation, a controller's hunting and 
 it follows the state of the plant and nothing need be learnt or frozen.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.extending import register_jitable
@@ -79,8 +79,8 @@ def _scan(
         if not state.count or time - state.last > tuning.stale:
             a = b = c = d = state.first = value  # what changed unseen is no surge
             state.resumed = state.count
-            for scale in scales:
-                scale.filled = 0
+            for level in range(len(scales)):
+                scales[level].filled = 0
         else:
             state.interval += ((time - state.last) / 1e9 - state.interval) / 256
         state.last, state.count = time, state.count + 1
@@ -139,14 +139,30 @@ def _remember(scale: np.void, size: float, memory: float) -> None:
     steps_a_part = max(memory, FEWEST_STEPS) / PARTS
     if steps >= scale["part_ends"]:
         scale["part_ends"], scale["parts"] = steps + int(steps_a_part), min(scale["parts"] + 1, PARTS + 1)
-        quiet = np.sort(largest[: max(scale["parts"] - 1, 1)])[(scale["parts"] - 1) // 4]
-        scale["bar"] = max(largest[: int(memory / steps_a_part) + 1].max(), LOUDEST_PART * quiet)
-        largest[1:] = largest[:-1].copy()
+        quiet = _ranked(largest[: max(scale["parts"] - 1, 1)], (scale["parts"] - 1) // 4)
+        recent = largest[: int(memory / steps_a_part) + 1]
+        scale["bar"] = max(_ranked(recent, len(recent) - 1), LOUDEST_PART * quiet)
+        for part in range(PARTS - 1, 0, -1):
+            largest[part] = largest[part - 1]
         largest[0] = 0.0
     largest[0], scale["bar"] = max(largest[0], ripe), max(scale["bar"], ripe)
     scale["steps"] = steps + 1
 
 
-for _helper in (least_surge, _bar, _remember):
-    register_jitable(_helper)
-scan = cached_jit(_scan)
+def _ranked(values: Values, rank: int) -> float:
+    """What would stand at `rank` if they were sorted, which would need memory."""
+    found = -np.inf
+    for at in range(len(values)):
+        below = 0
+        for other in range(len(values)):
+            below += values[other] < values[at]
+        if below <= rank:
+            found = max(found, values[at])
+    return found
+
+
+# The loop allocates nothing, and counting references would take most of its time.
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+for _helper in (least_surge, _bar, _remember, _ranked):
+    register_jitable(forceinline=True, **_OPTIONS)(_helper)
+scan = cached_jit(_scan, **_OPTIONS)

@@ -1,7 +1,7 @@
 """When to search a ringing line for a burst: from an event's start until the line is calm."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import replace
 
 from firmware_interface.samples import SECOND
@@ -52,18 +52,24 @@ class Lookout:
     def look(self) -> Sighting | None:
         """Makes the search that is due."""
         assert self._search is not None
-        start, end = self._next, self.due
-        traces = {
-            name: trace
-            for name, history in self._histories.items()
-            if (history.metre is None or name in self._search.sensors)
-            and (trace := history.trace(start - self._search.past, NEVER, end))
-        }
-        rings, burst = self._search.search(Capture(start, end, traces, complete=False))
+        search, start = self._search, self._next
+        if len(search.sensors) > len(search.scouts) and search.only_rings(self._capture(search.scouts)):
+            rings, burst = True, None
+        else:
+            equipment = (name for name, history in self._histories.items() if history.metre is None)
+            rings, burst = search.search(self._capture({*search.sensors, *equipment}))
         self._next = burst.time + self._search.past if burst else start + self._search.stride
         if start > self._ended and not burst and (not rings or start > self._ended + AFTERMATH):
             self._next = FOR_EVER
         return burst
+
+    def _capture(self, names: Container[str]) -> Capture:
+        traces = {
+            name: trace
+            for name, history in self._histories.items()
+            if name in names and (trace := history.trace(self._next - self.past, NEVER, self.due))
+        }
+        return Capture(self._next, self.due, traces, complete=False)
 
 
 def with_arrivals(capture: Capture, burst: Sighting) -> Capture:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from rig.monitor.series import Flags, Times, Values
 
 PAGE = 8192  # samples
+MOST_SPARE = 2  # pages that are used again, since fresh memory is slow to touch
 
 
 class SharedTimes:
@@ -27,13 +28,10 @@ class SharedTimes:
 class _Page:
     def __init__(self, predicted: bool) -> None:
         self.count = 0
-        self.times: Times = _mapped(np.int64)
+        self.times: Times = np.empty(0, np.int64)
         self.values: Values = _mapped(np.float64)
         self.flags: Flags = _mapped(np.uint8)
-        self.predicted: Values | None = None
-        if predicted:
-            self.predicted = _mapped(np.float64)
-            self.predicted.fill(np.nan)
+        self.predicted: Values | None = _mapped(np.float64) if predicted else None
 
 
 class Pages:
@@ -42,6 +40,8 @@ class Pages:
     def __init__(self, shared: SharedTimes, *, predicted: bool) -> None:
         self._shared, self._predicted = shared, predicted
         self._pages: list[_Page] = []
+        self._spare: list[_Page] = []
+        self._spare_times: Times | None = None
         self.first = 0  # the number of the oldest that is kept
 
     def append(self, times: Times, values: Values, flags: Flags) -> Iterator[tuple[Times, Values, Flags]]:
@@ -49,7 +49,7 @@ class Pages:
         done = 0
         while done < len(times):
             if not self._pages or self._pages[-1].count == PAGE:
-                self._pages.append(_Page(self._predicted))
+                self._pages.append(self._empty_page())
             page = self._pages[-1]
             count = min(PAGE - page.count, len(times) - done)
             to, part = slice(page.count, page.count + count), slice(done, done + count)
@@ -57,7 +57,15 @@ class Pages:
             page.count, done = to.stop, part.stop
             yield page.times[to], page.values[to], page.flags[to]
             if page.count == PAGE:
-                page.times = self._shared.share(page.times)
+                own, page.times = page.times, self._shared.share(page.times)
+                self._spare_times = None if page.times is own else own
+
+    def _empty_page(self) -> _Page:
+        page = self._spare.pop() if self._spare else _Page(self._predicted)
+        page.count, page.times = 0, _mapped(np.int64) if self._spare_times is None else self._spare_times
+        if page.predicted is not None:
+            page.predicted.fill(np.nan)
+        return page
 
     def predict(self, times: Times, predicted: Values) -> None:
         """Sets the prediction of each kept sample that is at one of these times."""
@@ -66,6 +74,12 @@ class Pages:
             if held[-1] < times[0] or page.predicted is None:
                 break
             part = slice(times.searchsorted(held[0]), times.searchsorted(held[-1], "right"))
+            if part.start == part.stop:
+                continue
+            first = int(held.searchsorted(times[part.start]))
+            if np.array_equal(held[(to := slice(first, first + part.stop - part.start))], times[part]):
+                page.predicted[to] = predicted[part]
+                continue
             at = held.searchsorted(times[part])
             same = held[at] == times[part]
             page.predicted[at[same]] = predicted[part][same]
@@ -82,7 +96,9 @@ class Pages:
     def forget_before(self, time: int) -> None:
         """Keeps the last sample up to `time`, and all later ones."""
         first = max(self.after(time) - 1, self.first)
-        del self._pages[: first // PAGE - self.first // PAGE]
+        count = first // PAGE - self.first // PAGE
+        self._spare = [*self._spare, *self._pages[:count]][:MOST_SPARE]
+        del self._pages[:count]
         self.first = first
 
     def copy(self, column: str, first: int, stop: int) -> NDArray[Any]:

@@ -52,9 +52,9 @@ class _PartMeans:
             self._pieces.append(piece.copy())
 
     def _close(self) -> None:
-        values, self._pieces = np.concatenate([np.empty(0), *self._pieces]), []
+        values, self._pieces = np.concatenate(self._pieces or [np.empty(0)]), []
         if len(known := values[np.isfinite(values)]):
-            self.means[self.part] = float(known.mean()) * self._sensor.scale + self._sensor.offset
+            self.means[self.part] = float(known.sum()) / len(known) * self._sensor.scale + self._sensor.offset
 
 
 class Spells:

@@ -9,6 +9,7 @@ import numpy as np
 from rig.monitor.diagnosis.fronts import elevation_of
 from rig.monitor.findings.events import Capture, Clocks
 from rig.monitor.series import Values
+from rig.monitor.signals.noise import median
 from rig.monitor.signals.quality import is_exact
 from rig.site.model import Sensor, Site
 from solver import Network, Probe
@@ -40,7 +41,7 @@ class Signal:
 
     @cached_property
     def interval(self) -> float:
-        return float(np.median(np.diff(self.times)))
+        return median(np.diff(self.times))
 
     def means(self, edges: Values) -> Values:
         """The mean between each two edges; NaN where there is no sample."""
@@ -51,6 +52,11 @@ class Signal:
 
     def averaged(self, times: Values, width: float) -> Values:
         """The mean over `width` seconds about each of `times`, taking the samples as joined by lines."""
+        first, stop = self.times.searchsorted([times.min() - width, times.max() + width]).tolist()
+        near = slice(max(first - 1, 0), stop + 1)
+        return replace(self, times=self.times[near], readings=self.readings[near])._averaged(times, width)
+
+    def _averaged(self, times: Values, width: float) -> Values:
         values = self.values
         slices = np.diff(self.times) * (values[1:] + values[:-1] - 2 * self.baseline) / 2
         area = np.append(0.0, np.cumsum(slices))

@@ -8,6 +8,31 @@ from rig.monitor.series import NEVER, Flags, Series, Times, Values
 from rig.site.model import Sensor
 
 
+class Interpolation:
+    """From the steps of a trace to sample times. Sensors that are sampled together share the work."""
+
+    def __init__(self, trace: Series) -> None:
+        self.trace = trace
+        self._times: Times = np.empty(0, np.int64)
+
+    def at(self, times: Times, rows: list[int]) -> tuple[list[Values], Flags]:
+        if not np.array_equal(times, self._times):
+            self._find(times)
+        values = [
+            (ahead := modelled[self._after]) + self._share * (modelled[self._before] - ahead)
+            for modelled in map(self.trace.values.__getitem__, rows)
+        ]
+        return values, self._flags
+
+    def _find(self, times: Times) -> None:
+        steps = self.trace.times
+        self._times, self._after = times, steps.searchsorted(times)
+        end = steps[self._after]
+        self._before = np.maximum(self._after - (end != times), 0)
+        self._share = (end - times) / np.maximum(end - steps[self._before], 1)
+        self._flags: Flags = self.trace.flags[self._before] | self.trace.flags[self._after]
+
+
 class Comparison:
     """One sensor's samples, each waiting until the model has passed it.
 
@@ -43,26 +68,18 @@ class Comparison:
         """The earliest time at which it may yet ask for the model's value."""
         return max(self._last, self._abandoned) if self._expected else None
 
-    def take(self, trace: Series) -> Prediction | None:
-        """The prediction for the waiting samples that `trace` has reached."""
-        if not len(self.samples) or not len(trace):
+    def take(self, model: Interpolation) -> Prediction | None:
+        """The prediction for the waiting samples that the model has reached."""
+        if not len(self.samples) or not len(model.trace):
             return None
-        steps = trace.times
+        steps = model.trace.times
         count = self.samples.count_until(steps[-1])
         if not count:
             return None
         times, measured = self.samples.times[:count], self.samples.values[:count].copy()
         self.samples.drop(count)
-
-        after = steps.searchsorted(times)
-        end = steps[after]
-        before = np.maximum(after - (end != times), 0)
-        share = (end - times) / np.maximum(end - steps[before], 1)
-        value, *injected = (
-            (ahead := modelled[after]) + share * (modelled[before] - ahead)
-            for modelled in map(trace.values.__getitem__, self._rows)
-        )
-        quality = trace.flags[before] | trace.flags[after] | self._always
+        (value, *injected), flags = model.at(times, self._rows)
+        quality = flags | self._always
         if times[0] < steps[0]:
             value[times < steps[0]] = np.nan
         quality[np.isnan(value)] = int(Quality.MISSING)

@@ -11,9 +11,11 @@ import numpy as np
 
 from firmware_interface.samples import SECOND, Quality
 from rig.monitor.results import Alarm, Prediction
+from rig.monitor.series import Flags, Values
 from rig.monitor.timing import nanoseconds
 from rig.site.model import Sensor
 from rig.site.policy import Policy
+from solver.caching import cached_jit
 
 SHORTEST_WINDOW, LONGEST_WINDOW = 10 * SECOND, 600 * SECOND
 WINDOWS_IN_A_ROW = 2  # that raise the alarm, or clear it, where the site sets no delay
@@ -22,44 +24,68 @@ SWING_SHARE = 0.2  # of the recent swing, by which a sound model may also be out
 SWING_MEMORY = 0.7  # from one window to the next
 
 
+_TOTALS = np.dtype(
+    [("good", "i8")]
+    + [(name, "f8") for name in ("first", "residuals", "squares", "injected")]
+    + [(name, "f8") for name in ("lowest", "highest", "lowest_predicted", "highest_predicted")]
+)
+
+
+@cached_jit
+def _add_up(
+    totals: np.ndarray, measured: Values, predicted: Values, quality: Flags, injected: Values
+) -> None:
+    """Strictly in order, so that block sizes change no bit of a sum."""
+    total = totals[0]
+    for at in range(len(measured)):
+        value, expected = measured[at], predicted[at]
+        if quality[at] or not math.isfinite(value):
+            continue
+        if not total.good:
+            total.first = value - expected  # squares about it keep their precision
+            total.lowest = total.highest = value
+            total.lowest_predicted = total.highest_predicted = expected
+        residual = value - expected - total.first
+        total.good += 1
+        total.residuals += residual
+        total.squares += residual * residual
+        total.injected += injected[at] if len(injected) else 0.0
+        total.lowest, total.highest = min(total.lowest, value), max(total.highest, value)
+        total.lowest_predicted = min(total.lowest_predicted, expected)
+        total.highest_predicted = max(total.highest_predicted, expected)
+
+
 class _Tally:
-    """The good samples of one window. Sums run strictly in order, so block sizes change no bit of them."""
+    """The good samples of one window."""
 
     def __init__(self) -> None:
-        self.samples = self.good = 0
-        self.tracked = False
-        self._origin = 0.0  # the first residual; squares about it keep their precision
-        self._sums = np.zeros(3)  # of residuals, their squares, and injected flows
-        self._low, self._high = np.full(2, np.inf), np.full(2, -np.inf)
+        self.samples, self.tracked = 0, False
+        self._totals, none = np.zeros(1, _TOTALS), np.empty(0)
+        _add_up(self._totals, none, none, np.empty(0, np.uint8), none)  # compiles before any sample waits
 
     def add(self, prediction: Prediction, part: slice) -> None:
-        both = np.array([prediction.measured[part], prediction.predicted[part]])
-        good = np.isfinite(both[0]) & (prediction.quality[part] == 0)
-        self.samples += len(good)
-        if not (count := int(np.count_nonzero(good))):
-            return
-        if count < len(good):
-            both = both[:, good]
-        if not self.good:
-            self._origin = float(both[0, 0] - both[1, 0])
-        self.good += count
-        self._low, self._high = np.minimum(self._low, both.min(1)), np.maximum(self._high, both.max(1))
-        terms = np.zeros((3, count))
-        terms[0] = both[0] - both[1] - self._origin
-        terms[1] = terms[0] ** 2
-        if prediction.injected is not None:
-            terms[2], self.tracked = prediction.injected[part][good], True
-        terms[:, 0] += self._sums
-        self._sums = terms.cumsum(1)[:, -1].copy()
+        self.samples += part.stop - part.start
+        self.tracked = prediction.injected is not None
+        injected = np.empty(0) if prediction.injected is None else prediction.injected[part]
+        columns = (prediction.measured, prediction.predicted, prediction.quality)
+        _add_up(self._totals, *(column[part] for column in columns), injected)
+
+    @property
+    def good(self) -> int:
+        return int(self._totals["good"][0])
 
     @property
     def swing(self) -> float:
-        return float((self._high - self._low).max())
+        it = self._totals[0]
+        return float(max(it["highest"] - it["lowest"], it["highest_predicted"] - it["lowest_predicted"]))
 
     def averages(self) -> tuple[float, float, float]:
         """The residual's mean and standard deviation, and the mean injected flow."""
-        mean, square, injected = (self._sums / self.good).tolist()
-        return self._origin + mean, math.sqrt(max(square - mean * mean, 0.0)), injected
+        it = self._totals[0]
+        mean, square, injected = (
+            float(it[name]) / self.good for name in ("residuals", "squares", "injected")
+        )
+        return float(it["first"]) + mean, math.sqrt(max(square - mean * mean, 0.0)), injected
 
 
 class Mismatch:

@@ -11,7 +11,7 @@ from rig.monitor.results import Alarm, Prediction
 from rig.monitor.series import NEVER, Flags, Series, Times, Values
 from rig.monitor.signals.damping import Damping
 from rig.monitor.stage import Setup
-from rig.monitor.twin.comparison import Comparison
+from rig.monitor.twin.comparison import Comparison, Interpolation
 from rig.monitor.twin.layout import Layout
 from rig.monitor.twin.mismatch import Mismatch
 from rig.monitor.twin.model import Ticks
@@ -113,7 +113,8 @@ class Outputs:
         return results
 
     def _compare(self) -> Iterator[Prediction | Alarm]:
-        for prediction in filter(None, (comparison.take(self.trace) for comparison in self._comparisons)):
+        model = Interpolation(self.trace)
+        for prediction in filter(None, (comparison.take(model) for comparison in self._comparisons)):
             if mismatch := self._mismatches.get(prediction.sensor):
                 flagged, alarms = mismatch.watch(prediction)
                 yield flagged

@@ -207,5 +207,6 @@ class SurgeMemory:
 
 
 def _bridged(row: Values) -> Values:
-    known = np.flatnonzero(np.isfinite(row))
-    return np.interp(np.arange(len(row)), known, row[known]) if 0 < len(known) < len(row) else row
+    if np.isfinite(row).all() or not len(known := np.flatnonzero(np.isfinite(row))):
+        return row
+    return np.interp(np.arange(len(row)), known, row[known])

@@ -4,6 +4,7 @@ A second is given once, when a later sample or the run's end closes it. Nothing 
 were cut into blocks, and all that is open is plain data, which outlives the process.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import starmap
@@ -90,14 +91,29 @@ class Trends:
         return Point(measurement, sensor_tags(self.run, sensor), fields, time)
 
 
+def _extend(second: _Second, times: Times, values: Values, quality: Flags) -> bool:
+    """Adds good samples that all lie in the open second, as most do at a high rate. False for any others."""
+    if not (second.count and times[0] // SECOND == second.number == times[-1] // SECOND) or quality.any():
+        return False
+    low, high = float(values.min()), float(values.max())
+    if not math.isfinite(high - low) or times.min() < times[0] or times.max() > times[-1]:
+        return False
+    second.low, second.high = min(second.low, low), max(second.high, high)
+    second.total = float(np.append(second.total, values).cumsum()[-1])
+    second.count += len(values)
+    return True
+
+
 def _seconds(times: Times, values: Values, quality: Flags, carried: list[Any] | None) -> list[_Second]:
+    before = _Second(*carried) if carried else None
+    if before and _extend(before, times, values, quality):
+        return [before]
     numbers, known = times // SECOND, np.isfinite(values)
     starts = np.append(0, np.flatnonzero(numbers[1:] != numbers[:-1]) + 1)
     terms = values.copy()
     if not known.all():
         values, terms[~known] = np.where(known, values, np.nan), 0.0
         quality = np.where(known | (quality != 0), quality, np.uint8(Quality.MISSING))
-    before = _Second(*carried) if carried else None
     continues = before is not None and before.number == numbers[0]
     if before and continues:
         terms[0] = before.total + float(terms[0])
