@@ -4,8 +4,13 @@
 set -eu
 
 missing=""
-for pair in influxd:influxdb mosquitto:mosquitto mbpoll:mbpoll chromium:chromium gcc:gcc g++:g++; do
+for pair in influxd:influxdb mosquitto:mosquitto mbpoll:mbpoll chromium:chromium gcc:gcc g++:g++ \
+    nginx:nginx-light avr-gcc:gcc-avr; do
     PATH="$PATH:/usr/sbin" command -v "${pair%%:*}" >/dev/null || missing="$missing ${pair##*:}"
+done
+for pair in lib/avr/include/avr:avr-libc share/arduino/hardware/arduino/avr:arduino-core-avr \
+    include/simavr:libsimavr-dev include/libelf.h:libelf-dev; do
+    [ -e "/usr/${pair%%:*}" ] || missing="$missing ${pair##*:}"
 done
 [ -n "$missing" ] || exit 0
 
@@ -24,8 +29,8 @@ if command -v apt-get >/dev/null && $as_root true 2>/dev/null; then
     # shellcheck disable=SC2086
     $as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing
     for package in $missing; do
-        case $package in influxdb | mosquitto)
-            [ ! -d /run/systemd/system ] || $as_root systemctl disable --now "$package" ;;
+        case $package in influxdb | mosquitto | nginx-light)
+            [ ! -d /run/systemd/system ] || $as_root systemctl disable --now "${package%-light}" ;;
         esac
     done
 else

@@ -72,7 +72,7 @@ class Network:
 
     def travel_times(self, *origins: str) -> dict[str, float]:
         """The shortest time, s, that a wave needs from any of `origins` to each node it can reach."""
-        return first_arrivals(self.nodes, (link for _, _, link in self.links()), origins)
+        return first_arrivals((link for _, _, link in self.links()), origins)
 
     def reservoirs(self) -> list[str]:
         return [name for name, node in self.nodes.items() if isinstance(node, Reservoir)]

@@ -9,6 +9,7 @@ import solver
 from solver.schedule import initial_value
 
 PLACES = 12  # about, over all the pipes
+MOST_LINKS = 100
 SHORTEST = 1e-3  # of the pipe, either side of the cut
 
 
@@ -45,6 +46,11 @@ class CutNetwork:
         assert isinstance(node, solver.Junction)
         drawing = replace(node, demand=initial_value(node.demand) + flow)
         return replace(self.network, nodes={**self.network.nodes, self.node: drawing})
+
+
+def is_quick_to_fit(network: solver.Network) -> bool:
+    """A fit solves the steady state and runs the model many times."""
+    return len(network.pipes) + len(network.devices) <= MOST_LINKS
 
 
 def cut(network: solver.Network, probes: Sequence[solver.Probe], place: solver.Probe) -> CutNetwork:

@@ -106,7 +106,7 @@ def zone_beyond(meter: Probe, network: Network) -> tuple[tuple[Input, float], ..
     """Each demand that is fed only through this pipe or device, and its share of them all."""
     links = {name: link for _, name, link in network.links()}
     end = links.pop(meter.at).ends["end"]
-    beyond = first_arrivals(network.nodes, links.values(), [end])
+    beyond = first_arrivals(links.values(), [end])
     if stores := [name for name in network.reservoirs() if name in beyond]:
         raise InputError(
             f'a meter can drive the demand of a zone only if all its water comes through "{meter.at}", from '

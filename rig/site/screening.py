@@ -51,7 +51,7 @@ def screen(site: Site, network: Network, steady: SteadyState) -> Row:
 def reach(network: Network, *origins: str) -> dict[str, float]:
     """The time, s, to each node that a wave from `origins` reaches without passing a reservoir."""
     links = (link for _, _, link in network.links())
-    return first_arrivals(network.nodes, links, origins, stops=set(network.reservoirs()))
+    return first_arrivals(links, origins, stops=set(network.reservoirs()))
 
 
 def steady_pressures(name: str, network: Network, steady: SteadyState) -> NDArray[np.float64]:

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,7 @@ from rig.store.records import (
 from rig.store.segments import DamagedSegmentError, read_batches
 
 _EARLIEST, _LATEST = -(2**63), 2**63 - 1
+_SEGMENTS_NOTED = 8
 _RUNS = "SELECT id, started, ended, site_name, site_text, channels FROM runs"
 # No segment spans more than the longest, which bounds the search of the index on both sides.
 _SEGMENTS_BY_TIME = """
@@ -45,6 +46,13 @@ ORDER BY id
 log = logging.getLogger(__name__)
 
 
+class _BatchPlace(NamedTuple):
+    offset: int
+    stop: int
+    first: int  # the times of its samples
+    last: int
+
+
 class DataFolder:
     """Holds nothing open, and is safe from any thread. Raises InputError if `path` cannot be read.
 
@@ -56,6 +64,7 @@ class DataFolder:
         self._traceless = traceless
         self.path = path
         self.damage: list[Damage] = []
+        self._batch_places: dict[int, list[_BatchPlace]] = {}  # by segment; replaced whole, for other threads
         self.query("SELECT id FROM runs LIMIT 1")
 
     @property
@@ -193,19 +202,34 @@ class DataFolder:
         every = "SELECT id, size FROM segments WHERE stream = :stream AND run = :run ORDER BY id"
         wanted = {"stream": stream, "run": run.id, "start": start, "end": end}
         for segment, size in self.query(every if whole else _SEGMENTS_BY_TIME, wanted):
-            for blocks, _ in self._batches(stream, segment, size):
-                for block in blocks:
-                    first, last = np.searchsorted(block.times, (start, end))
-                    if first < last:
-                        yield block[first:last]
+            for block in self._blocks_about(stream, segment, size, start, end):
+                first, last = np.searchsorted(block.times, (start, end))
+                if first < last:
+                    yield block[first:last]
+
+    def _blocks_about(
+        self, stream: str, segment: int, size: int | None, start: int, end: int
+    ) -> Iterator[Block]:
+        """It notes where each batch lies, since a forwarder asks for one short stretch after another."""
+        known = list(self._batch_places.get(segment, ()))
+        if wanted := [place for place in known if place.first < end and place.last >= start]:
+            for blocks, _ in self._batches(stream, segment, wanted[-1].stop, wanted[0].offset, only=True):
+                yield from blocks
+        offset = known[-1].stop if known else 0
+        for blocks, stop in self._batches(stream, segment, size, offset):
+            first, last = min(int(b.times.min()) for b in blocks), max(int(b.times.max()) for b in blocks)
+            known.append(_BatchPlace(offset, stop, first, last))
+            offset = stop
+            yield from blocks
+        self._batch_places = dict([*self._batch_places.items(), (segment, known)][-_SEGMENTS_NOTED:])
 
     def _batches(
-        self, stream: str, segment: int, size: int | None, offset: int = 0
+        self, stream: str, segment: int, size: int | None, offset: int = 0, *, only: bool = False
     ) -> Iterator[tuple[list[Block], int]]:
         # Asked before reading: the monitor may finish its write and stop while we read.
         growing = size is None and self.live
         try:
-            yield from read_batches(layout.segment_path(self.path, stream, segment), offset, size)
+            yield from read_batches(layout.segment_path(self.path, stream, segment), offset, size, only=only)
         except DamagedSegmentError as error:
             damage = error.damage
             if not self.query("SELECT 1 FROM segments WHERE id = ?", (segment,)):

@@ -57,16 +57,18 @@ def encode_batch(blocks: Sequence[Block]) -> bytes:
     return bytes(pa.record_batch(columns, schema=_SCHEMA).serialize())
 
 
-def read_batches(path: Path, offset: int = 0, size: int | None = None) -> Iterator[tuple[list[Block], int]]:
+def read_batches(
+    path: Path, offset: int = 0, size: int | None = None, *, only: bool = False
+) -> Iterator[tuple[list[Block], int]]:
     """Each batch from `offset` on, with the offset after it; raises DamagedSegmentError where they fail.
 
-    `size` is the length that the index gives a finished segment.
+    `size` is the length that the index gives a finished segment. With `only`, it is where to stop.
     """
     try:
         # Not mapped into memory: a failing disk would then kill the process instead of raising.
         with path.open("rb") as file:
             file.seek(offset)
-            content = file.read()
+            content = file.read(size - offset if only and size else -1)
     except OSError as error:
         missing = isinstance(error, FileNotFoundError)
         if size == 0:
@@ -130,5 +132,5 @@ def _checksum(block: Block) -> int:
     """Arrow has none, and a flipped bit would otherwise be a plausible wrong number."""
     checksum = zlib.crc32("\0".join((block.source, *block.channels)).encode())
     for array in (block.times, block.values, block.quality):
-        checksum = zlib.crc32(array.tobytes(), checksum)
+        checksum = zlib.crc32(np.ascontiguousarray(array).data, checksum)
     return checksum

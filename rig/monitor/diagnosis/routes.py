@@ -1,6 +1,5 @@
 """How long a wave takes from anywhere in a network to one place, and how well that is known."""
 
-import heapq
 import math
 from collections import defaultdict
 from collections.abc import Mapping
@@ -8,7 +7,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from rig.monitor.series import Values
-from solver import Network, Pipe, Probe
+from solver import Network, Probe
+from solver.arrivals import quickest_ways
 
 # One standard deviation, for a pipe that states none. The first is shared by all pipes, and the rest of each
 # other one is that pipe's own. Plastic changes with its age, warmth and bedding.
@@ -28,7 +28,6 @@ class Routes:
     """The quickest ways to `target`. A wave crosses a device at once, and never crosses a reservoir.
 
     A way's doubt is the seconds that it changes by if every wave speed is one standard deviation out.
-    Where only the times from nodes matter, `solver.arrivals` is enough.
     """
 
     def __init__(
@@ -40,27 +39,19 @@ class Routes:
     ) -> None:
         self._network, self._target, self._reservoirs = network, target, set(network.reservoirs())
         self._shares = defaultdict(float, speed_errors(network, uncertainties or {}))
-        neighbours = defaultdict(list)
-        for _, name, link in network.links():
-            if name != without:
-                ends = list(link.ends.values())
-                time = link.travel_time if isinstance(link, Pipe) else 0.0
-                neighbours[ends[0]].append((time, time * self._shares[name], ends[-1]))
-                neighbours[ends[-1]].append((time, time * self._shares[name], ends[0]))
-        front = [(0.0, 0.0, target.at)]
+        origins, share = {target.at: 0.0}, 0.0
         if target.distance is not None:
-            pipe = network.pipes[target.at]
+            pipe, share = network.pipes[target.at], self._shares[target.at]
             back = target.distance / pipe.wave_speed
-            ways = ((back, pipe.start), (pipe.travel_time - back, pipe.end))
-            front = sorted((time, time * self._shares[target.at], node) for time, node in ways)
+            origins = {pipe.start: back, pipe.end: pipe.travel_time - back}
+        links = ((name, link) for _, name, link in network.links() if name != without)
+        stops = {node for node in self._reservoirs if not self._passes(node)}
         self._times: dict[str, float] = {}
         self._doubts: dict[str, float] = {}
-        while front:
-            time, doubt, node = heapq.heappop(front)
-            if node not in self._times:
-                self._times[node], self._doubts[node] = time, doubt
-                for delay, added, neighbour in neighbours[node] if self._passes(node) else ():
-                    heapq.heappush(front, (time + delay, doubt + added, neighbour))
+        for time, node, link, before in quickest_ways(links, origins, stops):
+            leg = time - self._times.get(before, 0.0)
+            self._times[node] = time
+            self._doubts[node] = self._doubts[before] + leg * self._shares[link] if before else time * share
 
     def from_node(self, node: str) -> float:
         return self._times.get(node, math.inf)

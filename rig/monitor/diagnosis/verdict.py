@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rig.monitor.cutting import is_quick_to_fit
 from rig.monitor.diagnosis import kinds
 from rig.monitor.diagnosis.aftermath import separation, slam
 from rig.monitor.diagnosis.commands import (
@@ -31,7 +32,6 @@ from solver import Pump
 
 RAMPED = 3.0  # times slower than the modelled trip, for a contact's word to be doubted
 LEARNT_SPEED_ERROR = 0.01
-MOST_LINKS = 100  # for a fit of the echoes, which runs the model many times
 
 
 def diagnose(site: Site, capture: Capture, known: Circumstances) -> Diagnosis:
@@ -114,7 +114,7 @@ def _cause(
     if outflow is None or sized.kind != kinds.BURST or not known.is_whole or locator.is_precise():
         return sized
     speed_error = LEARNT_SPEED_ERROR if known.learnt else max(locator.speed_error, LEARNT_SPEED_ERROR)
-    is_small = len(site.network.pipes) + len(site.network.devices) <= MOST_LINKS
+    is_small = is_quick_to_fit(site.network)
     if not is_small or (echoes := fit_echoes(line, fronts, locator, outflow, speed_error)) is None:
         return sized
     fits = f"An outflow there fits the fronts and their echoes to {echoes.misfit:.0%} of the swing."

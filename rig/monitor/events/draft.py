@@ -9,7 +9,7 @@ from rig.monitor.events.history import History
 from rig.monitor.events.lookout import with_arrivals
 from rig.monitor.findings.events import Capture, Diagnosis, Event, Move, Sighting
 from rig.monitor.results import Alarm
-from rig.monitor.series import FOR_EVER
+from rig.monitor.series import FOR_EVER, NEVER
 from rig.monitor.signals.noise import metre_of
 from rig.site.model import Site
 
@@ -53,15 +53,24 @@ class Draft:
         self.latest = front
 
     def capture(
-        self, histories: Mapping[str, History], end: int, reported: int, later: Sequence["Draft"]
+        self,
+        histories: Mapping[str, History],
+        end: int,
+        reported: int,
+        later: Sequence["Draft"],
+        keep_from: int = NEVER,
     ) -> Capture:
-        """A pressure ends at a `later` event's front. Equipment, whose reports lag, ends at `reported`."""
+        """A pressure ends at a `later` event's front. Equipment, whose reports lag, ends at `reported`.
+
+        Each history is cut back to `keep_from` as soon as it is copied, so a long event is not held twice.
+        """
         traces = {}
         for name, history in histories.items():
             fronts = (draft.fronts[name].earliest for draft in later if name in draft.fronts)
             until = min([end, *fronts]) if history.metre else max(end, reported)
             if trace := history.trace(self.begin, self.earliest, until, self.fronts.get(name)):
                 traces[name] = trace
+            history.forget_before(keep_from)
         arrivals = (trace.arrival for trace in traces.values() if trace.arrival is not None)
         capture = Capture(min(arrivals, default=self.id), end, traces, self.complete)
         return with_arrivals(capture, self.sighting) if self.sighting else capture

@@ -138,7 +138,8 @@ class Events:
             action()
         if not self._tidied <= seen < self._tidied + SECOND:
             self._tidied = seen
-            self._forget_before(seen)
+            for history in self._histories.values():
+                history.forget_before(self._needed_from(seen))
         results, self._results = self._results, []
         return results
 
@@ -264,14 +265,14 @@ class Events:
         )
         return diagnose(self._site, capture, known)
 
-    def _capture(self, draft: Draft, end: int) -> Capture:
+    def _capture(self, draft: Draft, end: int, keep_from: int = NEVER) -> Capture:
         later = [each for each in self._drafts if each.id > draft.id] if end > draft.end else []
-        return draft.capture(self._histories, end, min(draft.id + self._spans.look, self._now), later)
+        reported = min(draft.id + self._spans.look, self._now)
+        return draft.capture(self._histories, end, reported, later, keep_from)
 
     def _give_out(self) -> None:
         draft = self._drafts.popleft()
-        capture = self._capture(draft, draft.end)
-        self._forget_before(draft.end)  # a long event would otherwise be held twice
+        capture = self._capture(draft, draft.end, self._needed_from(draft.end))
         if draft.sighting:
             found = draft.sighting.diagnosis
         elif draft.early and draft.is_outflow and draft.end < draft.first_noticed + self._spans.look:
@@ -284,9 +285,7 @@ class Events:
         if draft.alarm:
             self._results.append(ended(draft.alarm, found, draft.end))
 
-    def _forget_before(self, seen: int) -> None:
-        """Keeps what any event that is under way, or yet to begin, may need."""
+    def _needed_from(self, seen: int) -> int:
+        """The earliest time that any event which is under way, or yet to begin, may need."""
         needed = min(seen, self._lookout.due) - self._spans.longest_lead - self._lookout.past
-        needed = min([needed, self._lookout.needs(seen), *(draft.begin for draft in self._drafts)])
-        for history in self._histories.values():
-            history.forget_before(needed)
+        return min([needed, self._lookout.needs(seen), *(draft.begin for draft in self._drafts)])

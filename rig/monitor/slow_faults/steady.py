@@ -11,6 +11,7 @@ import numpy as np
 
 import solver
 from firmware_interface.samples import SECOND, Block
+from rig.monitor.cutting import is_quick_to_fit
 from rig.monitor.findings.twin import FRICTION, TWIN_LAG, Learnt
 from rig.monitor.results import Alarm
 from rig.monitor.series import Values
@@ -24,7 +25,7 @@ from rig.site.model import Sensor, Site
 from rig.site.policy import Policy
 
 SHORTEST_SPELL, LONGEST_SPELL = 30 * SECOND, 300 * SECOND
-MOST_SENSORS, MOST_LINKS = 6, 100
+MOST_SENSORS = 6
 LEAST = {LEAK: 0.05, BLOCKAGE: 0.1}  # of the flow
 SURE, CLEARLY_BETTER, LIKELY = 7.0, 3.0, 3.0  # logarithms of odds
 SUDDEN = 0.3  # m of scatter in a spell, which may be a valve that nothing watches
@@ -36,7 +37,7 @@ PUMP_GAIN = 1.5  # further odds against a pump that has become stronger, which h
 def steady_sensors(setup: Setup) -> tuple[list[Sensor], list[Sensor]] | None:
     """The drives, and the sensors that are evidence. None if the model cannot know the state of the line."""
     site, network = setup.site, setup.site.network
-    if network is None or len(network.pipes) + len(network.devices) > MOST_LINKS:
+    if network is None or not is_quick_to_fit(network):
         return None
     drives = site.drives
     measured = (

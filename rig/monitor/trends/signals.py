@@ -158,7 +158,7 @@ def positions(site: Site, capture: Capture) -> dict[str, Signal]:
 def zone(network: Network, node: str, closed: Collection[str]) -> set[str]:
     """The nodes that waves from `node` reach: they pass no `closed` device, and no reservoir."""
     links = (link for _, name, link in network.links() if name not in closed)
-    return set(first_arrivals(network.nodes, links, [node], stops=set(network.reservoirs())))
+    return set(first_arrivals(links, [node], stops=set(network.reservoirs())))
 
 
 def devices_in(network: Network, nodes: set[str], closed: Collection[str]) -> dict[str, Device]:

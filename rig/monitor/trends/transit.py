@@ -8,6 +8,7 @@ import numpy as np
 
 from rig.monitor.trends.signals import Gauge, Passage, Signal
 from solver import Network, Probe
+from solver.arrivals import Arrival, quickest_ways
 
 SLOWEST, FASTEST = 0.3, 1.3  # of the site's wave speed
 WORST_MISFIT = 0.1
@@ -25,11 +26,12 @@ class _Place:
 
 def transits(network: Network, source: str, found: list[Gauge]) -> list[Passage]:
     """The best pair of sensors for each run of pipes. `source` is a node."""
-    times = network.travel_times(source)
+    links = ((name, link) for _, name, link in network.links())
+    ways = {arrival.node: arrival for arrival in quickest_ways(links, {source: 0.0})}
     seen = [
         (gauge.head, place)
         for gauge in found
-        if gauge.head.arrival is not None and (place := _place(network, times, gauge.probe))
+        if gauge.head.arrival is not None and (place := _place(network, ways, gauge.probe))
     ]
     seen.sort(key=lambda pair: pair[1].time)
     passages = []
@@ -45,7 +47,8 @@ def transits(network: Network, source: str, found: list[Gauge]) -> list[Passage]
     return passages
 
 
-def _place(network: Network, times: dict[str, float], probe: Probe) -> _Place | None:
+def _place(network: Network, ways: dict[str, Arrival], probe: Probe) -> _Place | None:
+    times = {node: arrival.time for node, arrival in ways.items()}
     if probe.distance is not None:
         pipe = network.pipes[probe.at]
         if pipe.start not in times:
@@ -55,32 +58,25 @@ def _place(network: Network, times: dict[str, float], probe: Probe) -> _Place | 
         if not math.isclose(times[leaving] - times[entry], pipe.travel_time):
             return None  # in a loop, where fronts come from both ends
         if 0 < along < pipe.travel_time * (1 - 1e-9):
-            way = (*_way(network, times, entry), probe.at)
+            way = (*_way(network, ways, entry), probe.at)
             return _Place(times[entry] + along, way, 2 * (pipe.travel_time - along))
         probe = Probe("head", leaving if along else entry)
     if probe.at not in times:
         return None
-    way = _way(network, times, probe.at)
+    way = _way(network, ways, probe.at)
     if way and any(probe.at in device.ends.values() for device in network.devices.values()):
         return None  # a device changes the front's shape
     onward = [p.travel_time for n, p in network.pipes.items() if probe.at in p.ends.values() and n not in way]
     return _Place(times[probe.at], way, 2 * min(onward, default=math.inf))
 
 
-def _way(network: Network, times: dict[str, float], node: str) -> tuple[str, ...]:
-    way: list[str] = []
-    now = times[node]
-    while now > 0:
-        level = {name for name, time in times.items() if time == now}
-        _, _, name, now = min(
-            (abs(times[back] + pipe.travel_time - now), front != node, name, times[back])
-            for name, pipe in network.pipes.items()
-            for back, front in permutations((pipe.start, pipe.end))
-            if front in level and times[back] < now
-        )
-        way.append(name)
-        node = min(network.pipes[name].ends.values(), key=times.__getitem__)
-    return tuple(reversed(way))
+def _way(network: Network, ways: dict[str, Arrival], node: str) -> tuple[str, ...]:
+    """The pipes from the source to `node`."""
+    links = []
+    while (arrival := ways[node]).before:
+        links.append(arrival.link)
+        node = arrival.before
+    return tuple(name for name in reversed(links) if name in network.pipes)
 
 
 def _delay(near: Signal, far: Signal, expected: float, clear: float) -> tuple[float, float] | None:

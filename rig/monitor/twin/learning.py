@@ -11,6 +11,7 @@ import numpy as np
 
 import solver
 from firmware_interface.samples import SECOND
+from rig.monitor.cutting import is_quick_to_fit
 from rig.monitor.diagnosis.waits import LONGEST_RAMP
 from rig.monitor.findings.twin import MEMORY, AirPocket, Learnt
 from rig.monitor.series import NEVER, Values
@@ -37,7 +38,7 @@ FIRST_REST, LONGEST_REST = 10 * SECOND, 600 * SECOND  # between surges that are 
 LONGEST_WAIT, MOST_WAITS = 20.0, 3  # s, for an echo
 MOST_WAITING = 250_000  # samples, whose predictions then come all at once
 LONGEST_PERIOD = 2**16  # steps, which bounds what is kept
-MOST_UPDATES, MOST_LINKS = 5_000_000, 100  # of grid points in one trial; each also solves a steady state
+MOST_UPDATES = 5_000_000  # of grid points in one trial
 MOST_WITHHELD = 3
 
 
@@ -127,12 +128,11 @@ class Learner:
     def _can_learn(self) -> bool:
         layout = self._layout
         can_hear = bool(layout.tracked) and not layout.slow
-        links = len(layout.network.pipes) + len(layout.network.devices)
         updates = self._trials.updates_a_second * LAST_FIT * layout.period
         return (
             can_hear
             and layout.period <= LONGEST_PERIOD * self._time_step
-            and links <= MOST_LINKS
+            and is_quick_to_fit(layout.network)
             and updates <= MOST_UPDATES
         )
 
