@@ -18,6 +18,7 @@ UNLIMITED = (-math.inf, math.inf)
 SATURATED = (3.8, 20.5)
 FAULTY = (3.6, 21.0)
 _MARGIN = 1e-5
+OVERLOAD, NOT_A_NUMBER = 9.9e37, 9.91e37  # as SCPI instruments write them
 _FEWEST_FROZEN = 10  # samples; fewer can be alike by chance, however slowly they come
 
 
@@ -50,6 +51,12 @@ class Signal:
     range: Span = UNLIMITED  # of the scaled value; at or past either end it is clipped
     milliamps: Scaling | None = None  # from raw to the current of a 4-20 mA loop, judged by NE43
     frozen_after: float | None = None  # s; None for what may rest
+
+    @property
+    def ends(self) -> Span:
+        """Of its range, in the sensor's unit; NaN where it has none."""
+        low, high = _corrected(np.where(np.isfinite(self.range), self.range, np.nan), self).tolist()
+        return low, high
 
 
 class Conditioner:
@@ -84,18 +91,19 @@ class Conditioner:
         times: NDArray[np.int64] | None = None,
         missing: NDArray[np.bool_] | None = None,
     ) -> tuple[Values, NDArray[np.uint8]]:
-        """Takes (channels, n). What is not finite becomes NaN: MISSING where `missing` says so, else a FAULT.
+        """Takes (channels, n). NaN is MISSING where `missing` says so, and else a FAULT.
 
-        A clipped or frozen value is kept, so that limits still see it. Without `times`, none is frozen.
+        A clipped or frozen value is kept, so that limits still see it. So is an infinity, which is a clipped
+        value beyond the range. Without `times`, none is frozen.
         """
         with np.errstate(all="ignore"):
-            readings = np.ascontiguousarray(raw, np.float64)
+            readings = overloads_as_infinity(np.ascontiguousarray(raw, np.float64))
             values = readings * self._gain + self._offset
             quality = ((readings <= self._low) | (readings >= self._high)) * np.uint8(Quality.CLIPPED)
             for row, signal, to_current in self._refined:
                 values[row], clipped = _refine(values[row], readings[row], signal, to_current)
                 quality[row] |= clipped * np.uint8(Quality.CLIPPED)
-        faulty = ~np.isfinite(values)
+        faulty = np.isnan(values)
         if faulty.any():
             values[faulty] = np.nan
             quality[faulty] |= np.uint8(Quality.FAULT)
@@ -117,11 +125,18 @@ class Conditioner:
             if moved[row] and stillness.too_soon(earliest, latest):
                 stillness.restart(values[row, -1], last)
                 continue
-            known = np.flatnonzero(~np.isnan(values[row]))
+            known = np.flatnonzero(np.isfinite(values[row]))
             if len(known):
                 quality[row, known[stillness.frozen(times[known], values[row, known])]] |= np.uint8(
                     Quality.FROZEN
                 )
+
+
+def overloads_as_infinity(values: Values) -> Values:
+    if not np.fmax.reduce(sizes := np.abs(values), axis=None, initial=0.0) > OVERLOAD / 2:
+        return values
+    overload, unknown = (np.isclose(sizes, code, rtol=1e-4) for code in (OVERLOAD, NOT_A_NUMBER))
+    return np.where(overload, np.copysign(np.inf, values), np.where(unknown, np.nan, values))
 
 
 def to_raw(values: ArrayLike, signal: Signal) -> Values:

@@ -1,12 +1,11 @@
 """Bytes to lines, and a line to its fields. Text has no checksum, so whatever is in doubt is refused."""
 
-import math
 import re
 from typing import NamedTuple
 
 MAX_LINE = 1024  # bytes
 PAUSE = 3  # empty reads, each of which waited for the port's timeout
-OVERLOAD = 9.9e37  # SCPI instruments print this for infinity, and 9.91e37 for not a number
+
 
 _ENDING = re.compile(rb"[\r\n]+")
 _NUMERIC = b"0123456789.+-"
@@ -79,8 +78,6 @@ class LineParser:
             if at < len(line):
                 separators.add(found["separator"].strip(" ")[:1])
             value = float(found["number"].lower().replace(",", ".").replace("ovf", "inf"))
-            if abs(value) >= OVERLOAD:
-                value = math.copysign(math.inf, value)
             fields.append(Field(found["name"] or "", value, found["unit"] or ""))
         # With two kinds, "1,5;2,5" would be read as four numbers.
         return fields if fields and len(separators) <= 1 else None

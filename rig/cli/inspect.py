@@ -45,6 +45,8 @@ def describe(path: Path, options: "ReadOptions") -> dict[str, Any]:
     notes = findings.notes_and_losses()
     if contents.text_columns:
         notes.append(f"Columns of text, which are not channels: {', '.join(contents.text_columns)}.")
+    if beyond := sum(channel.over_range for channel in contents.channels):
+        notes.append(f"Samples that are over or under the range, and in no figure here: {beyond}.")
     if disorder := max((channel.out_of_order for channel in contents.channels), default=0):
         notes.append(f"Samples whose time repeats or goes back: {disorder}.")
     return {
@@ -61,6 +63,7 @@ def describe(path: Path, options: "ReadOptions") -> dict[str, Any]:
                 "max": channel.high,
                 "rate_hz": 1 / channel.interval if channel.count > 1 and channel.interval > 0 else None,
                 "missing": channel.missing,
+                "over_range": channel.over_range,
                 "out_of_order": channel.out_of_order,
             }
             for channel in contents.channels

@@ -44,8 +44,8 @@ class Tally:
         self.count += len(times)
         self.raw.extend(raw[measured][-KEPT:].tolist())
         self.value = float(values[-1])
-        self.lowest = float(np.fmin.reduce(values, initial=self.lowest))
-        self.highest = float(np.fmax.reduce(values, initial=self.highest))
+        self.lowest = float(np.fmin.reduce(values[np.isfinite(values)], initial=self.lowest))
+        self.highest = float(np.fmax.reduce(values[np.isfinite(values)], initial=self.highest))
         for flag in Quality:
             self.flags[flag] += int(np.count_nonzero(quality & np.uint8(flag)))
 

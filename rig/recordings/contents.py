@@ -20,14 +20,16 @@ class ChannelContents:
     interval: float  # nominal
     count: int = 0
     missing: int = 0
+    over_range: int = 0  # or under it
     out_of_order: int = 0  # samples not later than the one before
     low: float = math.nan
     high: float = math.nan
     _previous: int | None = None
 
     def add(self, times: NDArray[np.int64], values: NDArray[np.float64]) -> None:
-        times = times[~np.isnan(values)]
-        self.missing += len(values) - len(times)
+        self.missing += int(np.isnan(values).sum())
+        self.over_range += int(np.isinf(values).sum())
+        times, values = times[np.isfinite(values)], values[np.isfinite(values)]
         if not len(times):
             return
         self.count += len(times)

@@ -40,6 +40,11 @@ class FolderRecording:
             self.findings.notes.append(
                 f"Samples of run {run.id} reached the [storage] limits and were deleted."
             )
+        self.findings.notes += (
+            f"The computer's clock was corrected by {alarm.value:+,.1f} s in or just before run {run.id}."
+            for alarm in self._folder.alarms(run)
+            if alarm.rule == "clock"
+        )
         if gaps := self._folder.gaps(run):
             lost = sum(gap.lost for gap in gaps)
             self.findings.notes.append(

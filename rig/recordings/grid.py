@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from rig.recordings.recording import Findings
-from rig.recordings.text.cells import NO_READING, Notation
+from rig.recordings.text.cells import NO_READING, Notation, over_range
 from rig.recordings.text.decoding import pieces
 
 _NUMBER = r"^[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?$"
@@ -23,8 +23,9 @@ _MARKS = Notation(",", "decimals")  # instruments never group thousands
 @dataclass(frozen=True)
 class Grid:
     lines: NDArray[np.int64]  # (n,)
-    values: NDArray[np.float64]  # (columns, n); infinite where a cell holds other text
+    values: NDArray[np.float64]  # (columns, n)
     filled: NDArray[np.bool_]
+    unreadable: NDArray[np.bool_]  # where a cell holds other text
 
 
 def number_in(cell: str) -> float | None:
@@ -67,7 +68,7 @@ def read_grid(text: str, first_line: int, separator: str, columns: Sequence[int]
     rows = pc.split_pattern(pa.array(text.split("\n")), separator)
     starts, cells = np.asarray(rows.offsets), rows.flatten()
     values = np.full((len(columns), len(rows)), np.nan)
-    filled = np.zeros(values.shape, np.bool_)
+    filled, unreadable = np.zeros((2, *values.shape), np.bool_)
     for row, column in enumerate(columns):
         present = np.flatnonzero(np.diff(starts) > column)
         found = pc.utf8_trim(cells.take(starts[present] + column), ' \t"\N{NO-BREAK SPACE}')
@@ -78,10 +79,11 @@ def read_grid(text: str, first_line: int, separator: str, columns: Sequence[int]
         odd = filled[row, present] & ~np.asarray(pc.or_(plain, pc.is_in(found, pa.array(NO_READING))))
         for index in np.flatnonzero(odd).tolist():
             cell = found[index].as_py()
-            if (number := number_in(cell)) is None:
+            if (number := over_range(cell) or number_in(cell)) is None:
+                unreadable[row, present[index]] = True
                 findings.unreadable_cells.add(
                     f'line {first_line + present[index]} has "{cell[:40]}" in column {column + 1}'
                 )
-            values[row, present[index]] = np.inf if number is None else number
+            values[row, present[index]] = np.nan if number is None else number
     kept = np.flatnonzero(filled.any(axis=0))
-    return Grid(first_line + kept, values[:, kept], filled[:, kept])
+    return Grid(first_line + kept, values[:, kept], filled[:, kept], unreadable[:, kept])

@@ -170,7 +170,8 @@ class LvmRecording:
                 untimed |= kept & ~is_time(seconds)
                 if (kept := kept & is_time(seconds)).any():
                     times = self._times(state, seconds[kept])
-                    blocks.append(block_of(self.path.name, [key], times, grid.values[row, kept][None]))
+                    cells = grid.values[row, kept][None], grid.unreadable[row, kept][None]
+                    blocks.append(block_of(self.path.name, [key], times, *cells))
             for number in grid.lines[untimed].tolist():
                 self.findings.dropped_rows.add(f"line {number} has no time")
             yield from interleave([block] for block in blocks)

@@ -8,6 +8,7 @@ import numpy as np
 
 from firmware_interface.samples import Block
 from rig.errors import InputError, suggestion
+from rig.monitor.signals.over_range import OverRange
 from rig.recordings.formats import open_recording
 from rig.recordings.labels import fold, unit_in_name
 from rig.recordings.recording import Channel, ReadOptions, Recording, Run
@@ -30,6 +31,7 @@ class Match:
 class MatchedRun:
     run: Run
     matches: Sequence[Match]
+    site: Site
 
     @property
     def intervals(self) -> dict[str, float]:
@@ -37,6 +39,7 @@ class MatchedRun:
 
     def blocks(self) -> Iterator[Block]:
         """By sensor name, and in each sensor's unit."""
+        over_range = OverRange(self.site)
         for block in self.run.blocks(list(dict.fromkeys(match.channel.key for match in self.matches))):
             present = [match for match in self.matches if match.channel.key in block.channels]
             rows = [block.channels.index(match.channel.key) for match in present]
@@ -45,7 +48,7 @@ class MatchedRun:
                 if (match.scale, match.offset) != (1.0, 0.0):
                     np.add(row * match.scale, match.offset, out=row)
             names = tuple(match.sensor.name for match in present)
-            yield Block(block.source, names, block.times, values, block.quality[rows])
+            yield over_range.bounded(Block(block.source, names, block.times, values, block.quality[rows]))
 
 
 def instruments(site: Site) -> list[Sensor]:
@@ -83,7 +86,7 @@ def match_runs(site: Site, recording: Recording, units: Mapping[str, str]) -> li
                 problems.append(str(error))
         if recording.by_sensor and (absent := [s.name for s in sensors if s.name not in channels]):
             recording.findings.notes.append(f"Run {number} did not record {', '.join(absent)}.")
-        runs.append((MatchedRun(run, matches), channels))
+        runs.append((MatchedRun(run, matches, site), channels))
     found = {name for _, channels in runs for name in channels}
     for sensor in sensors:
         never_wired = recording.by_sensor and found and site.sources and sensor.source is None

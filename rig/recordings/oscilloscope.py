@@ -23,7 +23,6 @@ _SIGNATURE = re.compile(
 )
 _CONFIRMATION = re.compile(r'(?im)^[ "]*(?:sequence|second|channel data|vertical units)[ "]*[,;\t|]')
 _TOP_LINES = 200
-_NO_READING = 9e37  # and above, as SCPI writes an overload
 
 
 @dataclass(frozen=True)
@@ -97,9 +96,8 @@ class OscilloscopeRecording:
             for number in grid.lines[~timed].tolist():
                 self.findings.dropped_rows.add(f"line {number} has no time")
             if timed.any():
-                values = grid.values[1:, timed]
-                values[np.abs(values) > _NO_READING] = np.inf
-                yield block_of(self.path.name, keys, nanoseconds(seconds[timed]), values)
+                cells = grid.values[1:, timed], grid.unreadable[1:, timed]
+                yield block_of(self.path.name, keys, nanoseconds(seconds[timed]), *cells)
 
 
 def _find_sheet(rows: Sequence[Row]) -> _Sheet:

@@ -6,16 +6,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_interface.samples import SECOND, Block, Quality
+from firmware_interface.signals import overloads_as_infinity
 
 MOST_NANOSECONDS = 9e18  # within int64
 
 
 def block_of(
-    source: str, keys: Iterable[str], times: NDArray[np.int64], values: NDArray[np.float64]
+    source: str,
+    keys: Iterable[str],
+    times: NDArray[np.int64],
+    values: NDArray[np.float64],
+    unreadable: NDArray[np.bool_] | bool = False,
 ) -> Block:
-    """NaN is a missing reading, and infinity a faulty one."""
-    quality = np.where(np.isinf(values), Quality.FAULT, np.isnan(values) * Quality.MISSING).astype(np.uint8)
-    return Block(source, tuple(keys), times, np.where(quality, np.nan, values), quality)
+    """NaN is a missing reading, or a faulty one if it was `unreadable`. An infinity is beyond the range."""
+    values = overloads_as_infinity(values)
+    unknown = np.where(unreadable, Quality.FAULT, np.isnan(values) * Quality.MISSING)
+    quality = np.where(np.isinf(values), Quality.CLIPPED, unknown).astype(np.uint8)
+    return Block(source, tuple(keys), times, values, quality)
 
 
 def is_time(seconds: NDArray[np.float64]) -> NDArray[np.bool_]:

@@ -58,11 +58,11 @@ def test_the_ends_of_the_range_are_clipped_and_the_reserved_value_is_a_fault():
     np.testing.assert_equal(block.values[1], [1024.5, -1023, np.nan, 1024])
 
 
-def test_floats_that_are_not_finite_are_faults():
+def test_nan_is_a_fault_and_an_infinity_is_clipped():
     floats = description(sample_type=SampleType.FLOAT32, channels=(Channel("", "bar"), Channel("p2", "bar")))
     _, (block,), _ = receive((1, floats + frame(0, scans=[(np.nan, np.inf), (1, -np.inf)], dtype="<f4")))
-    np.testing.assert_equal(block.values, [[np.nan, np.nan], [np.nan, 1]])
-    assert (block.quality & Quality.FAULT).tolist() == [[4, 4], [4, 0]]
+    np.testing.assert_equal(block.values, [[np.inf, -np.inf], [np.nan, 1]])
+    assert block.quality.tolist() == [[Quality.CLIPPED] * 2, [Quality.FAULT, 0]]
 
 
 @pytest.mark.parametrize(

@@ -96,7 +96,7 @@ def test_an_unusable_message_is_shown_and_counted(payload):
 
 def test_what_is_not_a_number_is_a_fault():
     feed = Feed()
-    feed.send(0, b'{"interval": 0.01, "values": [2, NaN, 1e999, null, "x", [1], {}, 1' + b"0" * 400 + b"]}")
+    feed.send(0, b'{"interval": 0.01, "values": [2, NaN, 9.91e37, null, "x", [1], {}, 1' + b"0" * 400 + b"]}")
     assert (feed.blocks[0].quality[0] & Quality.FAULT).tolist() == [Quality.GOOD] + [Quality.FAULT] * 7
     assert np.isnan(feed.blocks[0].values[0, 1:]).all()
 

@@ -83,6 +83,7 @@ def test_inspect_lists_numbers_and_not_text(capsys):
     report = json.loads(capsys.readouterr().out)
     listed = [[each[key] for key in ("name", "unit", "count", "min", "max")] for each in report["channels"]]
     assert listed == [["p", "psi", 2, -2, 1.5], ["q", None, 1, 3, 3]]
+    assert report["channels"][1]["over_range"] == 2
     assert (report["duration_s"], report["dropped_rows"], report["channels"][0]["rate_hz"]) == (1, 1, 2)
 
 

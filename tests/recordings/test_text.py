@@ -203,7 +203,7 @@ def test_repeated_and_backward_times_are_kept_in_the_order_written(read):
     [
         ("NaN", Quality.MISSING, 0),
         ("n/a", Quality.MISSING, 0),
-        ("inf", Quality.FAULT, 1),
+        ("9.91e37", Quality.FAULT, 0),
         ("ca. 5", Quality.FAULT, 1),
     ],
 )

@@ -8,11 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from firmware_interface.samples import Quality
 from rig.monitor.alarms.extent import Extent
 from rig.monitor.results import Alarm
 from rig.monitor.series import Flags, Times, Values
 from rig.site.policy import Priority
 
+CLIPPED = "the reading was clipped, so the truth may be much further out"
 DEADBAND_SLOWNESS = 10  # calm this near the limit counts so many times less, which stops noise chattering
 
 
@@ -91,13 +93,15 @@ class Latch:
                 if self._resumed:  # a breach in this run is news, even if it is no worse
                     before, self._resumed = None, False
                 self._active = self._worsened(self._active, times[surge], values[surge])
+                if not self._active.detail and (quality[surge] & np.uint8(Quality.CLIPPED)).any():
+                    self._active = replace(self._active, detail=CLIPPED)
                 calm_at_breach = int(calm[surge[-1]])
             if self._active is None:
                 continue
             alarm = self._active
             if calm[-1] >= calm_at_breach + self._clear_after:
                 end = calm.searchsorted(calm_at_breach + self._clear_after)
-                alarm, self._active = replace(alarm, cleared=int(times[end])), None
+                alarm, self._active = replace(alarm, cleared=max(int(times[end]), alarm.time)), None
                 self._resumed = False
             if alarm is not before:
                 changed.append(alarm)

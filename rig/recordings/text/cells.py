@@ -12,6 +12,11 @@ from rig.errors import InputError
 from rig.recordings.text.decoding import MOST_LINES_IN_A_CELL
 
 NO_READING = ("NaN", "NAN", "nan", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None", "-", "--", "---")
+_OVER_RANGE = re.compile(
+    r"(?P<sign>[-+]?) ?(?:1\.#inf0*|inf|infinity|\N{INFINITY}|o\.?l\.?|ovf|ovld"
+    r"|over[ _-]?(?:range|flow|load)?|(?P<under>under[ _-]?(?:range|flow)?))|\+{5,}",
+    re.IGNORECASE,
+)
 _PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # a little over one, or a little over a thousand
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '\u2019])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
@@ -81,6 +86,12 @@ class Notation:
             f'the {mark} in "{cell}" could mark decimals or thousands. '
             f"Add --decimal {mark} if it marks decimals, or --decimal {other} if it does not."
         )
+
+
+def over_range(cell: str) -> float | None:
+    """An infinity, if the cell is one of the words that loggers have for a reading beyond their range."""
+    found = _OVER_RANGE.fullmatch(cell)
+    return None if found is None else -math.inf if found["sign"] == "-" or found["under"] else math.inf
 
 
 def is_number(cell: str) -> bool:

@@ -11,10 +11,11 @@ import pyarrow.csv
 from numpy.typing import NDArray
 
 from firmware_interface.samples import SECOND, Quality
+from firmware_interface.signals import overloads_as_infinity
 from rig.errors import InputError
 from rig.recordings.labels import fold
 from rig.recordings.recording import Findings
-from rig.recordings.text.cells import NO_READING, Notation, Row, is_number, split_rows
+from rig.recordings.text.cells import NO_READING, Notation, Row, is_number, over_range, split_rows
 from rig.recordings.text.layout import Layout
 from rig.recordings.text.stamps import NO_TIME
 from rig.recordings.text.time_axis import TimeAxis
@@ -104,10 +105,10 @@ class TableReader:
             values[row] = column.to_numpy()
             if np.isnan(values[row]).sum() > column.null_count:
                 quality[row, np.isnan(values[row]) & column.is_valid().to_numpy()] = Quality.MISSING
-        if (times == NO_TIME).any() or np.isinf(values).any():
+        if (times == NO_TIME).any():
             return None
         self._counted += len(times)
-        return Table(times, values, quality)
+        return _table(times, values, quality)
 
     def _times_of(self, is_sample: NDArray[np.bool_]) -> NDArray[np.int64]:
         numbers = self._counted + np.cumsum(is_sample) - 1
@@ -115,7 +116,10 @@ class TableReader:
 
     def _read_times(self, rows: Sequence[Row]) -> NDArray[np.int64]:
         if not self.axis.columns:  # a spoilt sample keeps its place in time, and a note has none
-            is_sample = [any(is_number(cell) or cell in NO_READING for cell in row.cells) for row in rows]
+            is_sample = [
+                any(is_number(cell) or cell in NO_READING or over_range(cell) for cell in row.cells)
+                for row in rows
+            ]
             times = self._times_of(np.array(is_sample, np.bool_))
             self._counted += sum(is_sample)
             return times
@@ -141,7 +145,7 @@ class TableReader:
                 kept.append(position)
         readings = [[self._reading(rows[position], index) for index in self.columns] for position in kept]
         both = np.array(readings, np.float64).reshape(len(kept), len(self.columns), 2).T
-        return Table(times[kept], np.ascontiguousarray(both[0]), both[1].astype(np.uint8))
+        return _table(times[kept], np.ascontiguousarray(both[0]), both[1].astype(np.uint8))
 
     def _fits(self, row: Row) -> bool:
         named = len(self.layout.columns)
@@ -159,7 +163,7 @@ class TableReader:
         cell = _cell(row, index)
         if not cell:
             return math.nan, Quality.GOOD
-        if (number := self._number(row, index)) is not None:
+        if (number := over_range(cell) or self._number(row, index)) is not None:
             return number, Quality.GOOD
         if cell in NO_READING:
             return math.nan, Quality.MISSING
@@ -193,6 +197,14 @@ class TableReader:
                 f"line {row.line} starts a table whose columns differ from those on line "
                 f"{self.layout.header.line}. Save each table as a file of its own."
             )
+
+
+def _table(times: NDArray[np.int64], written: NDArray[np.float64], quality: NDArray[np.uint8]) -> Table:
+    values = overloads_as_infinity(written)
+    if values is not written:
+        quality[np.isinf(values)] = Quality.CLIPPED
+        quality[np.isnan(values) & ~np.isnan(written)] = Quality.FAULT
+    return Table(times, values, quality)
 
 
 def _cell(row: Row, index: int) -> str:
