@@ -29,7 +29,7 @@ def moment(chance: random.Random, number: int, run: Background) -> None:
 
 
 def main() -> None:
-    rounds, chance = int(sys.argv[1]) if sys.argv[1:] else 50, random.Random(1)
+    rounds, chance = int(sys.argv[1]) if sys.argv[1:] else 200, random.Random(1)
     with tempfile.TemporaryDirectory() as scratch, breaching_site(Path(scratch)) as site:
         # A folder that does not open raises.
         kills = [kill_a_run(site, Path(scratch, "data"), partial(moment, chance, n)) for n in range(rounds)]

@@ -39,7 +39,6 @@ def alarms(
 ) -> None:
     """List the alarms that need attention, acknowledge them, or shelve them for a time."""
     from rig.cli import alarm_listing as listing
-    from rig.monitor.alarms.lifecycle import State
     from rig.outputs.listings import changes_json, desk_json
     from rig.site.units import parse_duration
     from rig.store.desk import Desk
@@ -60,7 +59,7 @@ def alarms(
     elif unshelve is not None:
         changes = desk.unshelve(*_target(unshelve, desk), _author(by), note)
 
-    entries = [entry for entry in desk.entries() if everything or entry.state != State.CLOSED]
+    entries = desk.entries() if everything else desk.open_entries()
     if as_json:
         logged = {"log": changes_json(desk.log())} if log else {}
         print_json({**desk_json(entries, desk.shelves()), "changes": changes_json(changes), **logged})

@@ -10,6 +10,7 @@ from firmware_interface.samples import Gap
 from rig.errors import InputError
 from rig.monitor.records import Record, Remember, as_json
 from rig.monitor.results import Alarm
+from rig.store import alarm_index
 from rig.store.layout import DATABASE, FORMAT, refuse_newer, sqlite_uri
 
 _TABLES = """
@@ -53,14 +54,15 @@ CREATE TABLE cursors (
     PRIMARY KEY (consumer, stream)
 );
 """
-# A folder gains this when it is next recorded into, so a reader cannot count on it.
+# A folder gains these when it is next recorded into, so a reader cannot count on them.
 _DELETED = """
 CREATE TABLE IF NOT EXISTS deleted (
     run INTEGER NOT NULL, stream TEXT NOT NULL, segment INTEGER NOT NULL, size INTEGER NOT NULL,
     first_time INTEGER NOT NULL, last_time INTEGER NOT NULL, PRIMARY KEY (run, stream)
 )
 """
-# So does this column. Until then a reader is shown a view that has it.
+_SITE_FILES = "CREATE TABLE IF NOT EXISTS site_files (run INTEGER PRIMARY KEY, path BLOB NOT NULL)"
+# It gains this column too. Until then a reader is shown a view that has it.
 _VERDICT = "ALTER TABLE alarm_log ADD COLUMN verdict TEXT NOT NULL DEFAULT ''"
 _WITH_VERDICT = "CREATE TEMP VIEW alarm_log AS SELECT *, '' AS verdict FROM main.alarm_log"
 ALARM_COLUMNS = (
@@ -85,6 +87,8 @@ def prepare_to_record(connection: sqlite3.Connection) -> None:
     connection.execute(_DELETED)
     if not _has_verdicts(connection):
         connection.execute(_VERDICT)
+    connection.execute(_SITE_FILES)
+    alarm_index.create(connection)
 
 
 def _has_verdicts(connection: sqlite3.Connection) -> bool:
@@ -107,6 +111,7 @@ def shadow_alarm_log(connection: sqlite3.Connection) -> None:
     connection.execute("INSERT INTO temp.alarm_log SELECT * FROM main.alarm_log")
     if not _has_verdicts(connection):
         connection.execute(_VERDICT.replace("alarm_log", "temp.alarm_log"))
+    alarm_index.stand_in(connection)
 
 
 def connect(folder: Path, *, write: bool = False, traceless: bool = False) -> sqlite3.Connection:
@@ -125,6 +130,8 @@ def connect(folder: Path, *, write: bool = False, traceless: bool = False) -> sq
             connection.execute("PRAGMA temp_store = MEMORY")
             if not _has_verdicts(connection):
                 connection.execute(_WITH_VERDICT)
+            if not alarm_index.exists(connection):
+                alarm_index.stand_in(connection)
     except BaseException:
         connection.close()
         raise

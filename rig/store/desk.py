@@ -1,5 +1,6 @@
 """What an operator sees of a data folder's alarms, and does about them, whether or not it is live."""
 
+import json
 import sqlite3
 import time
 import tomllib
@@ -13,6 +14,7 @@ from rig.monitor.alarms.lifecycle import STATES, Shelf, State
 from rig.monitor.results import Alarm
 from rig.site.policy import RULES
 from rig.store import database
+from rig.store.alarm_index import CLOSED, OPEN
 from rig.store.folder import DataFolder
 
 MONITOR = "monitor"  # the author of what no person did
@@ -21,6 +23,14 @@ LONGEST_TEXT = 500
 SUBJECT_SECTIONS = ("sources", "pipes", "valves", "air_vessels")  # can be shelved before they first alarm
 
 _ACTIONS = f"SELECT {database.ACTION_COLUMNS} FROM alarm_actions"
+_SINCE_OLDEST_SHELF = "alarm IS NULL AND id >= (SELECT min(+id) FROM alarm_actions WHERE until > ?)"
+# From one name to the next in the index, since DISTINCT would read all of it.
+_SENSORS = """
+WITH RECURSIVE names(name) AS (
+    SELECT min(sensor) FROM alarms
+    UNION ALL SELECT (SELECT min(sensor) FROM alarms WHERE sensor > name) FROM names WHERE name IS NOT NULL
+) SELECT name FROM names
+"""
 # Of each alarm: its id, and when it was first logged as raised and as cleared.
 _MILESTONES = """
 SELECT sensor, rule, min(id), min(logged), min(CASE WHEN cleared IS NOT NULL THEN logged END)
@@ -59,18 +69,23 @@ class Desk:
 
     def entries(self) -> list[Entry]:
         """Every alarm of every run, oldest first."""
-        shelves, now, seen = self.shelves(), self._clock(), self._acknowledgements()
-        entries = []
-        for number, alarm in self._folder.numbered_alarms():
-            shelf = next((shelf for shelf in shelves if shelf.covers(alarm, now)), None)
-            state = STATES[alarm.cleared is not None, number in seen, shelf is not None]
-            entries.append(Entry(number, alarm, state, seen.get(number), shelf))
-        return entries
+        return self._entries("1")
+
+    def open_entries(self, most: int = -1) -> list[Entry]:
+        """Those that are not closed, oldest first. Of too many, the active and then the latest stay."""
+        return self._entries(f"{OPEN} ORDER BY active DESC, time DESC LIMIT ?", most)
+
+    def closed_entries(self, most: int) -> list[Entry]:
+        """The latest, oldest first."""
+        return self._entries(f"{CLOSED} ORDER BY time DESC LIMIT ?", most)
+
+    def count_open(self) -> int:
+        return int(self._folder.query_alarms(f"SELECT count(*) FROM alarms WHERE {OPEN}")[0][0])
 
     def shelves(self) -> list[Shelf]:
         """Those in force now, the longest first."""
         now = self._clock()
-        shelves, _ = _follow_shelves(self._actions("action != 'acknowledged'"), now)
+        shelves, _ = _follow_shelves(self._actions(_SINCE_OLDEST_SHELF, now), now)
         return sorted(shelves, key=lambda shelf: -shelf.until)
 
     def log(self) -> list[Change]:
@@ -86,11 +101,14 @@ class Desk:
 
     def acknowledge(self, ids: Iterable[int] | None, by: str, note: str = "") -> list[Change]:
         """None is all that are active or latched. One that was acknowledged before is left as it was."""
-        entries = {entry.id: entry for entry in self.entries()}
         if ids is None:
-            ids = [entry.id for entry in entries.values() if entry.state in (State.ACTIVE, State.LATCHED)]
-        changes = []
-        for number in dict.fromkeys(ids):
+            found = [entry for entry in self.open_entries() if entry.state in (State.ACTIVE, State.LATCHED)]
+            numbers = [entry.id for entry in found]
+        else:
+            numbers = list(dict.fromkeys(ids))
+            found = self._entries("first IN (SELECT value FROM json_each(?))", json.dumps(numbers))
+        entries, changes = {entry.id: entry for entry in found}, []
+        for number in numbers:
             if number not in entries:
                 raise InputError(f"there is no alarm {number}. `surgerig alarms --all` lists their ids.")
             if entries[number].acknowledged is None:
@@ -105,9 +123,10 @@ class Desk:
         subjects = self.subjects()
         if sensor not in subjects:
             raise InputError(f'there is no sensor or source "{sensor}". {suggestion(sensor, subjects)}')
-        rules = dict.fromkeys([*RULES, *self._logged("rule")])
-        if rule is not None and rule not in rules:
-            raise InputError(f'there is no rule "{rule}". {suggestion(rule, rules)}')
+        if rule is not None and rule not in RULES:
+            rules = [*RULES, *(row[0] for row in self._folder.query("SELECT DISTINCT rule FROM alarms"))]
+            if rule not in rules:
+                raise InputError(f'there is no rule "{rule}". {suggestion(rule, dict.fromkeys(rules))}')
         now = self._clock()
         return self._write(
             [Change(now, by, "shelved", sensor, rule, None, now + round(seconds * SECOND), note)]
@@ -126,22 +145,25 @@ class Desk:
 
     def subjects(self) -> list[str]:
         """The names that an alarm may be about."""
-        names = self._logged("sensor")
-        for run in self._folder.runs()[-1:]:
+        names = [name for (name,) in self._folder.query(_SENSORS) if name is not None]
+        if run := self._folder.latest_run():
             names += run.channels
             with suppress(tomllib.TOMLDecodeError):
                 site = tomllib.loads(run.site_text)
                 names += [name for section in SUBJECT_SECTIONS for name in site.get(section, ())]
         return list(dict.fromkeys(names))
 
-    def _logged(self, column: str) -> list[str]:
-        return [row[0] for row in self._folder.query(f"SELECT DISTINCT {column} FROM alarm_log")]
+    def _entries(self, which: str, *parameters: object) -> list[Entry]:
+        shelves, now, entries = self.shelves(), self._clock(), []
+        for number, alarm, seen in self._folder.indexed_alarms(which, parameters):
+            shelf = next((shelf for shelf in shelves if shelf.covers(alarm, now)), None)
+            state = STATES[alarm.cleared is not None, bool(seen), shelf is not None]
+            entries.append(Entry(number, alarm, state, Change(*seen) if seen else None, shelf))
+        return entries
 
-    def _acknowledgements(self) -> dict[int | None, Change]:
-        return {change.alarm: change for change in reversed(self._actions("action = 'acknowledged'"))}
-
-    def _actions(self, condition: str) -> list[Change]:
-        return [Change(*row) for row in self._folder.query(f"{_ACTIONS} WHERE {condition} ORDER BY id")]
+    def _actions(self, condition: str, *parameters: object) -> list[Change]:
+        rows = self._folder.query(f"{_ACTIONS} WHERE {condition} ORDER BY id", parameters)
+        return [Change(*row) for row in rows]
 
     def _write(self, changes: list[Change]) -> list[Change]:
         for change in changes:

@@ -1,19 +1,32 @@
 """A data folder's rows in the order they were stored, for a forwarder. Each comes with its id."""
 
 import json
+from typing import NamedTuple
 
 from firmware_interface.samples import Gap
 from rig.monitor.results import Alarm
+from rig.store.alarm_index import OPEN
 from rig.store.database import ACTION_COLUMNS, ALARM_COLUMNS, GAP_COLUMNS
 from rig.store.desk import Change
 from rig.store.folder import DataFolder, alarm_from_row
 
 _LATER = "WHERE +run = ? AND id > ? ORDER BY id LIMIT ?"  # the plus keeps SQLite to the order of ids
 _STANDING = f"""
-SELECT first IN (SELECT alarm FROM alarm_actions WHERE action = 'acknowledged') AS seen, {ALARM_COLUMNS}
-FROM alarm_log JOIN (SELECT min(id) AS first, max(id) AS last FROM alarm_log GROUP BY time, sensor, rule)
-ON id = last WHERE cleared IS NULL OR NOT seen
+SELECT sensor, rule, priority, sum(active), count(*) - count(acknowledged), count(*)
+FROM (SELECT last, active, acknowledged FROM alarms WHERE {OPEN}) CROSS JOIN alarm_log ON id = last
+GROUP BY sensor, rule, priority
 """
+
+
+class Standing(NamedTuple):
+    """Counts of the alarms of one kind that have not both cleared and been acknowledged."""
+
+    sensor: str
+    rule: str
+    priority: str
+    active: int
+    unacknowledged: int
+    total: int
 
 
 def alarm_states(
@@ -59,9 +72,8 @@ def stream_start(folder: DataFolder, run: int, stream: str) -> tuple[int, int | 
     return None if segment is None else (segment, latest)
 
 
-def standing_alarms(folder: DataFolder) -> list[tuple[Alarm, bool]]:
-    """Those that have not both cleared and been acknowledged, each with whether it has been acknowledged."""
-    return [(alarm_from_row(row[1:]), bool(row[0])) for row in folder.query(_STANDING)]
+def standing_alarms(folder: DataFolder) -> list[Standing]:
+    return [Standing(*row) for row in folder.query(_STANDING)]
 
 
 def _logged(folder: DataFolder, numbers: list[int | None]) -> dict[int | None, Alarm]:

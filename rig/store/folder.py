@@ -3,6 +3,7 @@
 import json
 import logging
 import math
+import os
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -17,7 +18,8 @@ from rig.errors import InputError
 from rig.monitor.records import Memory, Record
 from rig.monitor.results import Alarm, Prediction
 from rig.store import database, layout, pending
-from rig.store.database import ALARM_COLUMNS, GAP_COLUMNS
+from rig.store.alarm_index import OPEN
+from rig.store.database import ACTION_COLUMNS, ALARM_COLUMNS, GAP_COLUMNS
 from rig.store.records import (
     PREDICTIONS,
     SAMPLES,
@@ -31,6 +33,7 @@ from rig.store.records import (
 from rig.store.segments import DamagedSegmentError, read_batches
 
 _EARLIEST, _LATEST = -(2**63), 2**63 - 1
+_ACKNOWLEDGEMENT = f"(SELECT json_array({ACTION_COLUMNS}) FROM alarm_actions WHERE id = acknowledged)"
 _SEGMENTS_NOTED = 8
 _RUNS = "SELECT id, started, ended, site_name, site_text, channels FROM runs"
 # No segment spans more than the longest, which bounds the search of the index on both sides.
@@ -79,6 +82,14 @@ class DataFolder:
     def run(self, number: int) -> Run:
         return _run(*self.query(f"{_RUNS} WHERE id = ?", (number,))[0])
 
+    def latest_run(self) -> Run | None:
+        return next((_run(*row) for row in self.query(f"{_RUNS} ORDER BY id DESC LIMIT 1")), None)
+
+    def site_file(self, run: Run) -> Path | None:
+        """Where it lay, if that was noted."""
+        rows = self._has("site_files") and self.query("SELECT path FROM site_files WHERE run = ?", (run.id,))
+        return Path(os.fsdecode(rows[0][0])) if rows else None
+
     def blocks(self, run: Run, start: int | None = None, end: int | None = None) -> Iterator[Block]:
         """The run's samples with `start` <= time < `end`, as written: each channel's in its own order."""
         return self._read(SAMPLES, run, start, end)
@@ -97,13 +108,20 @@ class DataFolder:
 
     def numbered_alarms(self, *, active: bool = False) -> list[tuple[int, Alarm]]:
         """The id and latest state of each alarm of all runs, or of each that is `active`, oldest first."""
+        found = self.indexed_alarms(f"{OPEN} AND active = 1" if active else "1")
+        return [(number, alarm) for number, alarm, _ in found]
+
+    def indexed_alarms(
+        self, which: str, parameters: Sequence[Any] = ()
+    ) -> list[tuple[int, Alarm, list[Any]]]:
+        """Those that a condition on the table `alarms` picks, oldest first, each with its acknowledgement."""
         rows = self.query_alarms(
-            f"SELECT first, {ALARM_COLUMNS} FROM alarm_log JOIN "
-            "(SELECT min(id) AS first, max(id) AS last FROM alarm_log GROUP BY time, sensor, rule) "
-            "ON id = last WHERE cleared IS NULL OR NOT ? ORDER BY time, sensor, rule",
-            (active,),
+            f"SELECT first, {_ACKNOWLEDGEMENT}, {ALARM_COLUMNS} FROM "
+            f"(SELECT first, last, acknowledged FROM alarms WHERE {which}) "
+            "CROSS JOIN alarm_log ON id = last ORDER BY time, sensor, rule",
+            parameters,
         )
-        return [(row[0], alarm_from_row(row[1:])) for row in rows]
+        return [(row[0], alarm_from_row(row[2:]), json.loads(row[1] or "[]")) for row in rows]
 
     def gaps(self, run: Run, stream: str = SAMPLES) -> list[Gap]:
         rows = self.query(
@@ -177,9 +195,12 @@ class DataFolder:
 
     def deleted(self) -> dict[tuple[int, str], Deleted]:
         """By run and stream."""
-        if not self.query("SELECT 1 FROM sqlite_master WHERE name = 'deleted'"):
+        if not self._has("deleted"):
             return {}
         return {(row[0], row[1]): Deleted(*row[2:]) for row in self.query("SELECT * FROM deleted")}
+
+    def _has(self, table: str) -> bool:
+        return bool(self.query("SELECT 1 FROM sqlite_master WHERE name = ?", (table,)))
 
     @contextmanager
     def _connect(self) -> Iterator[sqlite3.Connection]:

@@ -27,35 +27,41 @@ SELECT max(time) FROM (
 """
 
 
-def trim_history(index: sqlite3.Connection, status_before: int, before: int, most_bytes: float) -> None:
-    """Freed pages are used again, so the file stops growing but does not shrink."""
-    while _delete(index, "records", f"{_STATUS} AND time < ?", status_before):
-        pass
-    _delete_before(index, before)
-    while used_bytes(index) > most_bytes and _delete(index, "records", f"{_STATUS} ORDER BY time"):
-        pass
+def trim_status(index: sqlite3.Connection, before: int) -> None:
+    _delete_all(index, "records", f"{_STATUS} AND time < ?", before)
+
+
+def trim_history(index: sqlite3.Connection, before: int, most_bytes: float) -> int:
+    """Gives the number of rows that went. Freed pages are used again, so the file does not shrink."""
+    deleted = _delete_before(index, before)
+    while used_bytes(index) > most_bytes and (rows := _delete(index, "records", f"{_STATUS} ORDER BY time")):
+        deleted += rows
     while (used := used_bytes(index)) > most_bytes:
         [(rows,)] = index.execute(_COUNT)
         most = max(int(rows * (1 - most_bytes / used) / 2), 10)  # half, as rows differ in size
         [(latest,)] = index.execute(_OLDEST_ROWS, {"after": before, "most": most})
         if latest is None:
-            return
+            break
         before = latest + 1
-        _delete_before(index, before)
+        deleted += _delete_before(index, before)
+    return deleted
 
 
-def _delete_before(index: sqlite3.Connection, before: int) -> None:
-    while _delete(index, "records", f"kind IN ({_KINDS}) AND time < ?", before):
-        pass
-    while _delete(index, "gaps", "last_time < ?", before):
-        pass
+def _delete_before(index: sqlite3.Connection, before: int) -> int:
+    deleted = _delete_all(index, "records", f"kind IN ({_KINDS}) AND time < ?", before)
+    deleted += _delete_all(index, "gaps", "last_time < ?", before)
     while alarms := index.execute(_OLD_ALARMS, {"before": before, "most": ROWS_AT_ONCE}).fetchall():
         with index:
-            index.executemany(
+            deleted += index.executemany(
                 "DELETE FROM alarm_log WHERE time = ? AND sensor = ? AND rule = ?", (it[:3] for it in alarms)
-            )
+            ).rowcount
             marks = ", ".join("?" * len(alarms))
             index.execute(f"DELETE FROM alarm_actions WHERE alarm IN ({marks})", [it[3] for it in alarms])
+    return deleted
+
+
+def _delete_all(index: sqlite3.Connection, table: str, which: str, before: int) -> int:
+    return sum(iter(lambda: _delete(index, table, which, before), 0))
 
 
 def _delete(index: sqlite3.Connection, table: str, which: str, *parameters: int) -> int:

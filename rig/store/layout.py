@@ -72,12 +72,8 @@ def write_marker(folder: Path) -> None:
     draft.replace(folder / MARKER)
 
 
-def claim(folder: Path) -> sqlite3.Connection:
-    """Makes `folder` if need be and locks it, until the result is closed or the process dies.
-
-    The lock is a transaction on an empty SQLite file: that works on every system, between threads as well as
-    processes, and `is_claimed` can test it with no right to write.
-    """
+def check_claimable(folder: Path) -> None:
+    """Refuses what `claim` would, and changes nothing."""
     if is_data_folder(folder):
         check_marker(folder)
     elif folder.is_file():
@@ -87,6 +83,23 @@ def claim(folder: Path) -> sqlite3.Connection:
             f'{folder}: this folder holds other files, such as "{foreign[0]}", and is not a surgerig '
             "data folder. Give a new or empty folder for the data."
         )
+    if is_claimed(folder):
+        raise _in_use(folder)
+
+
+def _in_use(folder: Path) -> InputError:
+    return InputError(
+        f"{folder}: another monitor is recording into this folder. Stop it, or give another folder."
+    )
+
+
+def claim(folder: Path) -> sqlite3.Connection:
+    """Makes `folder` if need be and locks it, until the result is closed or the process dies.
+
+    The lock is a transaction on an empty SQLite file: that works on every system, between threads as well as
+    processes, and `is_claimed` can test it with no right to write.
+    """
+    check_claimable(folder)
     folder.mkdir(parents=True, exist_ok=True)
     # The timeout outlasts a reader's look at the lock.
     lock = sqlite3.connect(folder / LOCK, timeout=0.3, isolation_level=None, check_same_thread=False)
@@ -97,9 +110,7 @@ def claim(folder: Path) -> sqlite3.Connection:
         lock.close()
         if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
             raise
-        raise InputError(
-            f"{folder}: another monitor is recording into this folder. Stop it, or give another folder."
-        ) from error
+        raise _in_use(folder) from error
     return lock
 
 

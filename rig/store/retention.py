@@ -4,19 +4,21 @@ It removes only files that the index lists, or that have an event's exact name a
 It has its own thread and connection, so recording does not wait for it.
 """
 
+import logging
 import re
 import shutil
 import sqlite3
 import threading
-import time
+from collections import defaultdict
 from contextlib import closing, suppress
+from datetime import UTC, datetime
 from pathlib import Path
 
 from firmware_interface.samples import SECOND
 from rig.site.model import Storage
-from rig.store import database
+from rig.store import ages, database
 from rig.store.events import capture_path
-from rig.store.history import trim_history
+from rig.store.history import trim_history, trim_status
 from rig.store.layout import segment_path
 
 SWEEP_SECONDS = 2.0
@@ -30,6 +32,12 @@ WHERE id = ? AND first_time IS NOT NULL
 ON CONFLICT DO UPDATE SET segment = excluded.segment, size = excluded.size,
     first_time = min(first_time, excluded.first_time), last_time = max(last_time, excluded.last_time)
 """
+_OLDEST = """
+SELECT id, stream, size, last_time FROM segments
+WHERE size IS NOT NULL AND (? OR coalesce(last_time, 0) < ?) ORDER BY id LIMIT 1
+"""
+
+log = logging.getLogger(__name__)
 
 
 def has_room(folder: Path) -> bool:
@@ -39,12 +47,17 @@ def has_room(folder: Path) -> bool:
 
 
 class Retention:
-    def __init__(self, folder: Path, limits: Storage) -> None:
-        self.newest: int | None = None  # the time of the latest sample, from which ages count
+    def __init__(self, folder: Path, limits: Storage, run: int) -> None:
+        self._run = run
+        self._extent: ages.Extent | None = None  # of this run's samples
+        self._earlier: list[ages.Extent] | None = None
         self.problem: str | None = None
         self._folder, self._limits = folder, limits
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._work, name="retention", daemon=True)
+
+    def note_samples(self, first: int, last: int) -> None:
+        self._extent = ages.Extent(self._extent.first if self._extent else first, last)
 
     def start(self) -> None:
         self._thread.start()
@@ -56,12 +69,16 @@ class Retention:
     def sweep(self, *, everything: bool = True) -> None:
         limits = self._limits
         with closing(database.connect(self._folder, write=True)) as index:
+            if self._earlier is None:
+                self._earlier = ages.runs_before(index, self._run)
             self._trim_raw(index)
             if everything:
                 self._trim_captures()
-                trim_history(
-                    index, self._cutoff(limits.raw_age), self._cutoff(limits.history_age), limits.history_size
-                )
+                trim_status(index, self._cutoff(limits.raw_age))
+                if rows := trim_history(index, self._cutoff(limits.history_age), limits.history_size):
+                    self._tell(
+                        f"the oldest {_counted(rows, 'row')} of history", "history_age or history_size"
+                    )
 
     def _work(self) -> None:
         sweeps, failed = 0, False
@@ -78,8 +95,7 @@ class Retention:
                 failed = True
 
     def _cutoff(self, age: float) -> int:
-        """Neither a wrong clock with no samples, nor one sample from the future, ages the folder."""
-        return 0 if self.newest is None else max(min(self.newest, time.time_ns()) - round(age * SECOND), 0)
+        return ages.cutoff([*(self._earlier or ()), self._extent], age) if self._extent else 0
 
     def _wanted_free(self) -> float:
         return min(self._limits.keep_free, FREE_SHARE * shutil.disk_usage(self._folder).total)
@@ -88,11 +104,9 @@ class Retention:
         [(total,)] = index.execute("SELECT total(size) FROM segments")
         short = self._wanted_free() - shutil.disk_usage(self._folder).free
         excess, cutoff = max(total - self._limits.raw_size, short), self._cutoff(self._limits.raw_age)
-        oldest = "SELECT id, stream, size, last_time FROM segments WHERE size IS NOT NULL ORDER BY id LIMIT 1"
-        while not self._stop.is_set() and (rows := index.execute(oldest).fetchall()):
+        deleted: dict[str, list[int]] = defaultdict(list)
+        while not self._stop.is_set() and (rows := index.execute(_OLDEST, (excess > 0, cutoff)).fetchall()):
             [(segment, stream, size, last)] = rows
-            if excess <= 0 and last is not None and last >= cutoff:
-                return
             # The file goes first: on a full disk, that makes the room to note it.
             path = segment_path(self._folder, stream, segment)
             path.unlink(missing_ok=True)
@@ -101,6 +115,13 @@ class Retention:
                 index.execute(_MARK_DELETED, (segment,))
                 index.execute("DELETE FROM segments WHERE id = ?", (segment,))
             excess -= size
+            if last is not None:
+                by_size = "raw_size" if total - self._limits.raw_size > short else "keep_free"
+                deleted["raw_age" if last < cutoff else by_size].append(last)
+        for limit, ends in deleted.items():
+            self._tell(
+                f"{_counted(len(ends), 'file')} of samples or predictions up to {_date(max(ends))}", limit
+            )
 
     def _trim_captures(self) -> None:
         captures = []
@@ -114,13 +135,28 @@ class Retention:
         excess = sum(size for *_, size in captures) - self._limits.event_size
         cutoff = self._cutoff(self._limits.event_age)
         captures.sort()
+        deleted: dict[str, list[int]] = defaultdict(list)
         for event, name, size in captures[:-1]:  # the latest may be being written
             if excess <= 0 and event >= cutoff:
-                return
+                break
             path = capture_path(self._folder, event).with_name(name)
             path.unlink(missing_ok=True)
             _remove_if_empty(path.parent, capture_path(self._folder, captures[-1][0]).parent)
             excess -= size
+            deleted["event_age" if event < cutoff else "event_size"].append(event)
+        for limit, events in deleted.items():
+            self._tell(f"the samples of {_counted(len(events), 'event')} up to {_date(max(events))}", limit)
+
+    def _tell(self, what: str, limit: str) -> None:
+        log.info("Deleted %s from %s, to keep within storage.%s.", what, self._folder, limit)
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _date(time: int) -> str:
+    return datetime.fromtimestamp(time // SECOND, UTC).strftime("%Y-%m-%d %H:%M:%S UTC")
 
 
 def _remove_if_empty(subfolder: Path, in_use: Path) -> None:

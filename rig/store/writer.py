@@ -3,6 +3,7 @@
 import errno
 import json
 import logging
+import os
 import sqlite3
 import threading
 import time
@@ -52,6 +53,7 @@ class Writer:
         site_text: str,
         channels: Mapping[str, Channel],
         limits: Storage | None = None,
+        site_file: Path | None = None,
     ) -> None:
         try:
             with ExitStack() as held:
@@ -64,7 +66,7 @@ class Writer:
                 self.folder = DataFolder(path)
                 self.damage = recover(path, self._index)  # what a crash tore; already logged
                 restore(self._index, read_pending(path))
-                self.run = self._begin_run(site_name, site_text, channels)
+                self.run = self._begin_run(site_name, site_text, site_file, channels)
                 self.pending = PendingAlarms(path, self.run.id)
                 self._held = held.pop_all()
         except (OSError, sqlite3.Error) as error:
@@ -72,7 +74,7 @@ class Writer:
                 f"{path}: cannot record into this folder: {_cause(error)}. "
                 "Make room if the disk is full, or give another folder for the data."
             ) from error
-        self._retention = Retention(path, limits) if limits else None
+        self._retention = Retention(path, limits, self.run.id) if limits else None
         self._journals = {
             name: Journal(path, self._index, self.run, name, limits or Storage())
             for name in (SAMPLES, PREDICTIONS)
@@ -146,7 +148,9 @@ class Writer:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _begin_run(self, site_name: str, site_text: str, channels: Mapping[str, Channel]) -> Run:
+    def _begin_run(
+        self, site_name: str, site_text: str, file: Path | None, channels: Mapping[str, Channel]
+    ) -> Run:
         started = time.time_ns()
         described = json.dumps({name: asdict(channel) for name, channel in channels.items()})
         with self._index:
@@ -154,6 +158,9 @@ class Writer:
                 "INSERT INTO runs (started, site_name, site_text, channels) VALUES (?, ?, ?, ?)",
                 (started, site_name, site_text, described),
             )
+            if file:
+                place = os.fsencode(file.resolve())
+                self._index.execute("INSERT INTO site_files VALUES (?, ?)", (added.lastrowid, place))
         return Run(added.lastrowid or 0, started, None, site_name, site_text, dict(channels))
 
     def _work(self) -> None:
@@ -193,7 +200,7 @@ class Writer:
 
     def _write_batch(self, stream: str, batch: list[Block]) -> None:
         if self._retention:
-            self._retention.newest = int(batch[-1].times[-1])
+            self._retention.note_samples(int(batch[0].times[0]), int(batch[-1].times[-1]))
         self._check_room()
         self._journals[stream].write(batch)
 

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from firmware_interface.samples import SECOND
+from firmware_interface.samples import SECOND, Gap
 from rig.cli.alarms import alarms
 from rig.errors import InputError
 from rig.live.announcer import Announcer
@@ -17,6 +17,7 @@ from rig.monitor.monitor import Monitor
 from rig.monitor.records import Record, Remember
 from rig.monitor.results import Alarm
 from rig.offline.replay import replay_recording
+from rig.store import feeds
 from rig.store.desk import Desk
 from rig.store.folder import DataFolder
 from rig.store.records import Channel, Position
@@ -162,3 +163,43 @@ def test_the_latest_memory_and_records_are_kept(tmp_path):
     [found] = folder.records("event")
     assert found.data == {"n": 2}
     assert folder.records_after(Position(1), 10) == [(2, found, Position(2))]
+
+
+def test_shelves_are_replaced_ended_by_rule_and_listed_longest_first(tmp_path):
+    clock = SimpleNamespace(now=EPOCH)
+    desk = Desk(record(tmp_path, HIGH, LOW, replace(HIGH, sensor="old", rule="odd")), lambda: clock.now)
+    for sensor, rule, seconds in (
+        ("p", "high", 900),
+        ("p", "low", 20),
+        ("old", "odd", 40),
+        ("p", "high", 30),
+    ):
+        desk.shelve(sensor, rule, seconds, "Ana")
+    assert [(shelf.rule, shelf.until) for shelf in desk.shelves()] == [
+        (rule, EPOCH + seconds * SECOND) for rule, seconds in (("odd", 40), ("high", 30), ("low", 20))
+    ]
+    assert desk.acknowledge(None, "Ana") == []
+    assert [change.rule for change in desk.unshelve("p", "low", "Ana")] == ["low"]
+    with pytest.raises(InputError, match='no shelf "p:low". Shelved now: old:odd, p:high'):
+        desk.unshelve("p", "low", "Ana")
+    assert [change.rule for change in desk.unshelve("p", None, "Ana")] == ["high"]
+    clock.now += 40 * SECOND
+    assert [(it.rule, it.time) for it in desk.log() if it.action == "expired"] == [("odd", clock.now)]
+    assert desk.subjects() == ["old", "p"] and not desk.shelves()
+
+
+@pytest.mark.parametrize(("by", "note"), [("Monitor", ""), ("A" * 501, ""), ("Ana", "x" * 501)])
+def test_no_one_may_sign_as_the_monitor_or_at_great_length(tmp_path, by, note):
+    with pytest.raises(InputError, match=r"author|at most 500"):
+        Desk(record(tmp_path, HIGH)).acknowledge([1], by, note)
+
+
+def test_rows_are_fed_to_a_forwarder_with_what_they_refer_to(tmp_path):
+    worse = replace(HIGH, extreme=20)
+    record(tmp_path, HIGH, block_of([1], p=1))
+    folder = record(tmp_path, worse, LOW, block_of([2], p=1), gap := Gap("a", 1, 2, 3, "cut"))
+    Desk(folder, lambda: EPOCH).acknowledge(None, "Ana")
+    assert feeds.alarm_states(folder, 2, 0, 9) == [(2, worse, HIGH), (3, LOW, None)]
+    assert [(alarm, repeat) for *_, alarm, repeat in feeds.actions(folder, 0, 9)] == [(HIGH, 0), (LOW, 1)]
+    assert feeds.gaps(folder, 2, 0, 9) == [(1, "samples", gap)]
+    assert [feeds.stream_start(folder, run, "samples") for run in (1, 2, 3)] == [(1, None), (2, SECOND), None]

@@ -1,7 +1,7 @@
 """The [storage] limits, and what they cost a forwarder."""
 
+import re
 import shutil
-import time
 from contextlib import closing
 from dataclasses import replace
 from types import SimpleNamespace
@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from firmware_interface.samples import SECOND
+from firmware_interface.samples import SECOND, Gap
 from rig.errors import InputError
 from rig.monitor.findings.events import Capture, Trace
 from rig.monitor.records import Record, Remember
@@ -19,7 +19,7 @@ from rig.outputs.influx.losses import DROPPED, OUTBOX_FULL, RAW_DELETED, Losses
 from rig.outputs.influx.outbox import POINTS, Outbox, Parcel
 from rig.site.load import parse_site
 from rig.site.model import Storage
-from rig.store import journal, retention
+from rig.store import ages, database, journal, retention
 from rig.store.desk import Desk
 from rig.store.events import capture_path, write_capture
 from rig.store.writer import Writer
@@ -38,8 +38,8 @@ def folder(tmp_path, monkeypatch):
 
 
 def sweep(folder, seconds=21, **limits):
-    keeper = retention.Retention(folder.path, Storage(**{"keep_free": 0, **limits}))
-    keeper.newest = START + seconds * SECOND
+    keeper = retention.Retention(folder.path, Storage(**{"keep_free": 0, **limits}), 99)
+    keeper.note_samples(START + (seconds - 1) * SECOND, START + seconds * SECOND)
     keeper.sweep()
 
 
@@ -63,9 +63,49 @@ def test_the_oldest_samples_go_by_age_and_then_by_size(folder):
     assert len(list(folder.path.rglob("*.arrows"))) == 1
 
 
-def test_a_sample_from_the_future_ages_nothing(folder):
-    sweep(folder, seconds=100 * 365 * DAY, raw_age=(time.time_ns() - START) / SECOND + DAY)
-    assert len(stored_values(folder)) == 30
+@pytest.mark.parametrize("error", [40 * DAY, 90, -40 * DAY])
+def test_a_wrong_clock_ages_nothing(folder, error):
+    record(folder.path, high(0), high(1), Record("event", START, "1", {}))
+    files = [capture(folder, second) for second in range(2)]
+    sweep(folder, seconds=error, raw_age=25, event_age=25, history_age=25)
+    assert (len(stored_values(folder, 0)), len(folder.numbered_alarms())) == (30, 2)
+    assert folder.records("event") and all(file.exists() for file in files)
+
+
+@pytest.mark.parametrize(
+    ("runs", "age", "cutoff"),
+    [
+        ([(100, 200)], 30, 170),
+        ([(100, 200)], 101, 0),
+        ([(100, 200), (260, 300)], 110, 190),  # a restart counts
+        ([(100, 200), (261, 300)], 110, 129),  # a longer absence does not
+        ([(100, 200), (5000, 5010), (300, 320)], 40, 190),
+        ([(5000, 5100), (300, 320)], 40, 300),  # nothing of a later run is older, whatever its date
+        ([(100, 200), (190, 300)], 130, 180),
+    ],
+)
+def test_age_is_time_for_which_the_monitor_ran(runs, age, cutoff):
+    assert ages.cutoff([ages.Extent(a * SECOND, b * SECOND) for a, b in runs], age) == cutoff * SECOND
+
+
+def test_each_deletion_is_logged_with_its_limit(folder, caplog):
+    caplog.set_level("INFO", "rig")
+    record(folder.path, high(0), high(1), high(20))
+    for second in (0, 1, 20):
+        capture(folder, second)
+    sweep(folder)
+    assert not caplog.messages
+    sweep(folder, raw_age=15, event_age=15, history_age=15, raw_size=1)
+    told = [
+        re.search(r"(\d+) (\w+).*?(?:14:13:(\d+) UTC)? from .* storage\.(\w+)", each)
+        for each in caplog.messages
+    ]
+    assert [each.groups() for each in told] == [
+        ("1", "file", "20", "raw_age"),
+        ("2", "files", "40", "raw_size"),
+        ("2", "events", "21", "event_age"),
+        ("2", "rows", None, "history_age"),
+    ]
 
 
 def test_samples_make_way_on_a_disk_that_is_filling(folder, monkeypatch):
@@ -183,3 +223,60 @@ def test_ages_that_are_left_out_give_way():
 def test_a_limit_that_makes_no_sense_is_refused(text, told):
     with pytest.raises(InputError, match=told):
         parse_site(SENSOR + text, "site.toml")
+
+
+def test_gaps_go_with_the_history_and_heartbeats_with_the_samples(folder):
+    gaps = [Gap("plc", START, START + second * SECOND, 1, "cut") for second in (1, 15)]
+    record(folder.path, *gaps, *(Record("heartbeat", START + n * SECOND, str(n), 0) for n in (12, 19)))
+    sweep(folder, raw_age=5, history_age=10)
+    assert (folder.gaps(folder.runs()[-1]), [it.key for it in folder.records("heartbeat")]) == (
+        gaps[1:],
+        ["19"],
+    )
+
+
+def test_a_full_database_loses_its_heartbeats_first_and_only_then(folder):
+    beats = (Record("heartbeat", START + SECOND + n, str(n), "x" * 1000) for n in range(300))
+    record(folder.path, Record("event", START, "1", 0), high(0, lasts=None), *beats)
+    sweep(folder)
+    assert len(folder.records("heartbeat")) == 300
+    sweep(folder, history_size=300_000)
+    assert (len(folder.records("heartbeat")), len(folder.records("event"))) == (0, 1)
+    sweep(folder, history_size=1)
+    assert (len(folder.numbered_alarms()), folder.records("event")) == (1, [])
+
+
+def test_emptied_subfolders_go_but_not_those_in_use(folder):
+    with closing(database.connect(folder.path, write=True)) as index, index:
+        index.execute("UPDATE sqlite_sequence SET seq = 1000 WHERE name = 'segments'")
+    record(folder.path, ramp(20_100, 1))
+    files = [capture(folder, day * DAY) for day in (0, 1, 2, 3)]
+    (draft := files[2].with_suffix(".new")).write_bytes(b"left by a crash")
+    sweep(folder, raw_size=1, event_size=1)
+    assert [path.name for path in (folder.path / "samples").iterdir()] == ["00001"]
+    assert list((folder.path / "events").iterdir()) == [files[3].parent] and not draft.exists()
+
+
+@pytest.mark.parametrize(
+    ("free", "problem"), [(0.6e9, None), (0.4e9, "nearly full"), (None, "cannot be deleted")]
+)
+def test_retention_tells_when_it_cannot_make_room(folder, monkeypatch, free, problem):
+    looks = []
+    monkeypatch.setattr(retention, "SWEEP_SECONDS", 0.001)
+    monkeypatch.setattr(
+        shutil, "disk_usage", lambda _: looks.append(1) or SimpleNamespace(total=1e11, free=free)
+    )
+    with Writer(folder.path, site_name="Hill", site_text="", channels={}, limits=Storage()) as writer:
+        wait_until(lambda: len(looks) > 20)
+        assert problem in writer.problem if problem else writer.problem is None
+
+
+def test_a_running_writer_trims_its_history_too(folder, monkeypatch):
+    monkeypatch.setattr(retention, "SWEEP_SECONDS", 0.001)
+    record(folder.path, Record("event", START, "1", 0))
+    with Writer(
+        folder.path, site_name="Hill", site_text="", channels={}, limits=Storage(history_age=99)
+    ) as writer:
+        for second in (30, 80, 130):
+            writer.append(ramp(second * 1000, 1))
+        wait_until(lambda: not folder.records("event"))

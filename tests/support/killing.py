@@ -78,7 +78,7 @@ def kill_a_run(site, data, wait):
         folder = DataFolder(data)
         lost |= told - _stored(folder)
         blocks = list(folder.blocks(folder.runs()[-1]))
-        if told:  # so samples were arriving
+        if any(what == "ALARM" for what, _ in told - lost):  # so samples were arriving
             first = min(
                 alarm.time
                 for _, alarm in folder.numbered_alarms()
@@ -86,7 +86,9 @@ def kill_a_run(site, data, wait):
             )
             seconds = (killed - max((np.max(block.times) for block in blocks), default=first)) / 1e9
         damaged |= {damage.path for damage in folder.damage}
-    with Writer(data, site_name="after", site_text="", channels={}) as reopened:
+    with Writer(
+        data, site_name=site.stem, site_text=site.read_text(encoding="utf-8"), channels={}
+    ) as reopened:
         lost |= told - _stored(reopened.folder)
     return Aftermath(len(told), len(lost), seconds, len(damaged | {each.path for each in reopened.damage}))
 

@@ -61,11 +61,11 @@ class Carried:
             if key in self._expired or set(clocks).isdisjoint(block.channels):
                 continue
             if key not in self._deadlines:
-                self._deadlines[key] = max(int(block.times[0]), alarm.time) + self._grace_of(alarm)
+                self._deadlines[key] = int(block.times[0]) + self._grace_of(alarm)
             deadline = self._deadlines[key]
             if block.times[-1] >= deadline:
                 self._expired.add(key)
-                yield replace(alarm, cleared=deadline)
+                yield replace(alarm, cleared=max(deadline, alarm.time))  # the clock may have gone back
 
     def _grace_of(self, alarm: Alarm) -> int:
         policy = self._site.policy(alarm.sensor, alarm.rule, inferred=alarm.inferred)

@@ -1,5 +1,5 @@
 """Tells MQTT brokers and webhooks of alarms. The data folder is the queue, so outages lose nothing."""
 
-from rig.outputs.notify.notifier import Notifier, notify
+from rig.outputs.notify.notifier import Notifier, check_secrets, notify
 
-__all__ = ["Notifier", "notify"]
+__all__ = ["Notifier", "check_secrets", "notify"]

@@ -29,16 +29,20 @@ def topic_level(name: str) -> str:
     )
 
 
+def check_login(receiver: MqttReceiver) -> None:
+    try:
+        receiver.broker.credentials()
+        if receiver.broker.tls:
+            receiver.broker.tls.context()
+    except LinkError as error:
+        raise InputError(f"notify.mqtt: {error}.") from None
+
+
 class MqttLink:
     def __init__(
         self, site: str, folder: DataFolder, receiver: MqttReceiver, pulse: Pulse, flush_seconds: float
     ) -> None:
-        try:
-            receiver.broker.credentials()
-            if receiver.broker.tls:
-                receiver.broker.tls.context()
-        except LinkError as error:
-            raise InputError(f"notify.mqtt: {error}.") from None
+        check_login(receiver)
         self._site, self._folder, self._receiver, self._pulse = site, folder, receiver, pulse
         self._flush_seconds = flush_seconds
         self._topic = f"{receiver.prefix}/{topic_level(site)}"

@@ -7,9 +7,9 @@ from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager, suppress
 
 from rig.outputs.notify.courier import rest
-from rig.outputs.notify.mqtt import MqttLink
+from rig.outputs.notify.mqtt import MqttLink, check_login
 from rig.outputs.notify.pulse import Pulse
-from rig.outputs.notify.webhook import WebhookLink
+from rig.outputs.notify.webhook import WebhookLink, request_of
 from rig.site.receivers import Receiver, Webhook
 from rig.store.folder import DataFolder
 
@@ -43,6 +43,14 @@ async def notify(
         raise
     finally:
         await asyncio.to_thread(notifier.close)
+
+
+def check_secrets(receivers: Sequence[Receiver]) -> None:
+    for receiver in receivers:
+        if isinstance(receiver, Webhook):
+            request_of(receiver)
+        else:
+            check_login(receiver)
 
 
 def _log_death(name: str, cause: str) -> float:

@@ -22,22 +22,28 @@ LONGEST_WAIT = 3600.0  # s, whatever Retry-After says
 REFUSALS = (400, 406, 409, 413, 415, 422, 451)  # statuses that are about one message
 
 
+def request_of(hook: Webhook) -> tuple[str, dict[str, str]]:
+    """Its address and headers, with their secrets."""
+    url = hook.url or _secret(hook, "url_env", hook.url_env)
+    place = f"notify.webhooks.{hook.name}"
+    if not is_web_address(url):
+        raise InputError(
+            f"{place}: the variable that url_env names must hold an http:// or https:// address."
+        )
+    headers = {"Content-Type": "application/json", "User-Agent": "surgerig"}
+    if hook.token_env:
+        token = _secret(hook, "token_env", hook.token_env)
+        if not re.fullmatch(r"[!-~]+", token):
+            raise InputError(f"{place}: the variable that token_env names must hold the token alone.")
+        if "@" in urlsplit(url).netloc:
+            raise InputError(f"{place}: the address has a login in it. Remove that, or token_env.")
+        headers["Authorization"] = f"Bearer {token}"
+    return url, headers
+
+
 class WebhookLink:
     def __init__(self, site: str, folder: DataFolder, hook: Webhook) -> None:
-        self._url = hook.url or _secret(hook, "url_env", hook.url_env)
-        place = f"notify.webhooks.{hook.name}"
-        if not is_web_address(self._url):
-            raise InputError(
-                f"{place}: the variable that url_env names must hold an http:// or https:// address."
-            )
-        self._headers = {"Content-Type": "application/json", "User-Agent": "surgerig"}
-        if hook.token_env:
-            token = _secret(hook, "token_env", hook.token_env)
-            if not re.fullmatch(r"[!-~]+", token):
-                raise InputError(f"{place}: the variable that token_env names must hold the token alone.")
-            if "@" in urlsplit(self._url).netloc:
-                raise InputError(f"{place}: the address has a login in it. Remove that, or token_env.")
-            self._headers["Authorization"] = f"Bearer {token}"
+        self._url, self._headers = request_of(hook)
         feed = CallOutFeed(folder, f"webhook {hook.name}", hook.min_priority)
         self.courier = Courier(site, feed, f"Webhook {hook.name}")
 

@@ -17,7 +17,6 @@ from aiohttp import web
 
 from firmware_interface.samples import SECOND
 from rig.errors import InputError
-from rig.monitor.alarms.lifecycle import State
 from rig.monitor.findings.events import Capture, Event
 from rig.outputs.listings import changes_json, desk_json, events_json
 from rig.outputs.page.captures import csv_pieces, extent, traces_json
@@ -80,11 +79,13 @@ class Archive:
 
     def _alarms(self, folder: DataFolder) -> bytes:
         desk = Desk(folder)
-        entries = sorted(desk.entries(), key=lambda each: (each.alarm.cleared is not None, -each.alarm.time))
-        waiting = [entry for entry in entries if entry.state != State.CLOSED]
-        closed = [entry for entry in entries if entry.state == State.CLOSED]
-        listed = desk_json(waiting[:MOST_OPEN] + closed[:MOST_CLOSED], desk.shelves(), dated=self._dated)
-        return encoded({**listed, "more": len(waiting[MOST_OPEN:])})
+        waiting = sorted(
+            desk.open_entries(MOST_OPEN), key=lambda it: (it.alarm.cleared is not None, -it.alarm.time)
+        )
+        listed = desk_json(
+            waiting + desk.closed_entries(MOST_CLOSED)[::-1], desk.shelves(), dated=self._dated
+        )
+        return encoded({**listed, "more": max(desk.count_open() - MOST_OPEN, 0)})
 
     def _events(self, folder: DataFolder) -> bytes:
         return encoded({"events": events_json(latest_events(folder, MOST_EVENTS), dated=self._dated)})
