@@ -23,7 +23,7 @@ from rig.cli.live import (
 from rig.errors import InputError
 
 if TYPE_CHECKING:
-    from rig.live.session import Summary
+    from rig.live.live_run import Summary
     from rig.site.model import InfluxTarget
 
 DATABASE = "surge"

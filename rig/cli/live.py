@@ -11,7 +11,7 @@ import typer
 from rig.cli.console import print_json, tell
 
 if TYPE_CHECKING:
-    from rig.live.session import Summary
+    from rig.live.live_run import Summary
     from rig.monitor.results import Alarm
 
 DEFAULT_PORT = 8470
@@ -37,6 +37,9 @@ HostOption = Annotated[
 ]
 DataOption = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Record into this folder. [default: surgerig-data/SITE]")
+]
+RenamedOption = Annotated[
+    bool, typer.Option("--renamed", help="The data folder is this site's own, from before it was renamed.")
 ]
 PortOption = Annotated[int, typer.Option(metavar="N", help="The live page's port; 0 takes any free one.")]
 DurationOption = Annotated[
@@ -70,7 +73,7 @@ def finish(summary: "Summary | None", data: Path, as_json: bool) -> None:
     """Prints the summary. There is none if the run was stopped before it began."""
     from rig.cli.event_text import event_lines
     from rig.cli.summaries import alarm_lines, alarms_json
-    from rig.live.session import Summary
+    from rig.live.live_run import Summary
     from rig.outputs.listings import events_json
 
     summary = summary or Summary(0, 0, 0, [], [])

@@ -1,5 +1,6 @@
 """`surgerig run`: the monitor on real equipment."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rig.cli.console import JsonOption, SiteArgument
@@ -11,6 +12,7 @@ from rig.cli.live import (
     DurationOption,
     HostOption,
     PortOption,
+    RenamedOption,
     announce,
     finish,
     seconds_of,
@@ -18,7 +20,7 @@ from rig.cli.live import (
 )
 
 if TYPE_CHECKING:
-    from rig.live.session import Summary
+    from rig.live.live_run import Summary
 
 
 def run(
@@ -28,6 +30,7 @@ def run(
     port: PortOption = DEFAULT_PORT,
     host: HostOption = DEFAULT_HOST,
     as_json: JsonOption = False,
+    renamed: RenamedOption = False,
 ) -> None:
     """Monitor a site's instruments: limit alarms, the model beside them, and a live page."""
     from rig.live.tuning import tune_process
@@ -38,21 +41,21 @@ def run(
 
     from rig.live.process import prepare, run_until_stopped
 
-    folder = data or DEFAULT_FOLDERS / site_file.stem
-
-    async def main(stop: asyncio.Event) -> "Summary | None":
+    async def main(stop: asyncio.Event) -> "tuple[Summary | None, Path]":
         # Slow to import and read, so done here, where a signal is already a clean stop.
         from rig.site.load import load_site
 
         seconds, site = seconds_of(duration), load_site(site_file)
 
         from rig.live.session import open_session
+        from rig.store.ownership import default_folder
 
-        async with open_session(site, folder, port, host) as session:
+        folder = data or default_folder(DEFAULT_FOLDERS, site)
+        async with open_session(site, folder, port, host, renamed=renamed) as session:
             monitor = await prepare(session.make_monitor, stop)
             if monitor is None:
-                return None
+                return None, folder
             show_start(session.url, folder, as_json)
-            return await session.run(monitor, stop, announce, seconds)
+            return await session.run(monitor, stop, announce, seconds), folder
 
-    finish(run_until_stopped(main), folder, as_json)
+    finish(*run_until_stopped(main), as_json)

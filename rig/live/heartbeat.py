@@ -6,9 +6,10 @@ import math
 import shutil
 import time
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +37,15 @@ log = logging.getLogger(__name__)
 class Heartbeat:
     """It is told things on the event loop, and does whatever may take time on another thread."""
 
-    def __init__(self, site: Site, monitor: Monitor, writer: Writer, forwarder: Forwarder) -> None:
+    def __init__(
+        self,
+        site: Site,
+        monitor: Monitor,
+        writer: Writer,
+        forwarder: Forwarder,
+        clock: Callable[[], int] = now,
+    ) -> None:
+        self._now = clock
         self._site, self._monitor, self._writer, self._forwarder = site, monitor, writer, forwarder
         self.twin_skipped = 0
         self._started = self._beaten = time.monotonic()
@@ -93,11 +102,6 @@ class Heartbeat:
             return self._alarm
         return None
 
-    async def run(self) -> NoReturn:
-        while True:
-            await asyncio.sleep(series.HEARTBEAT_SECONDS)
-            await self.beat()
-
     async def beat(self, *, running: bool = True) -> None:
         try:
             await self._beat(running)
@@ -105,7 +109,7 @@ class Heartbeat:
             log.error("error: a heartbeat for InfluxDB failed: %r.", error)
 
     async def _beat(self, running: bool) -> None:
-        stamp, clock = now(), time.monotonic()
+        stamp, clock = self._now(), time.monotonic()
         samples, seconds = self._samples.copy(), max(clock - self._beaten, 1e-3)
         fresh, self._counted, self._beaten = samples - self._counted, samples, clock
         sources = [self._source(name, fresh[name] / seconds) for name in self._site.sources]
@@ -147,22 +151,21 @@ class Heartbeat:
         with suppress(OSError):
             health[series.DISK_FREE] = shutil.disk_usage(self._writer.folder.path).free
         with suppress(InputError):  # the writer tells of a failing disk
-            standing = self._standing(stamp)
+            standing = self._standing()
             for name in series.SCHEMA[series.ALARM_NOW].integers:
                 health[name] = sum(fields[name] for _, _, fields in standing)
             tables += standing
         self._writer.append(status_record(HEARTBEAT, stamp, [(series.HEALTH, {}, health), *tables]))
 
-    def _standing(self, stamp: int) -> list[Table]:
+    def _standing(self) -> list[Table]:
         shelves, shape = Desk(self._writer.folder).shelves(), series.SCHEMA[series.ALARM_NOW]
         counts: defaultdict[tuple[str, str, str], Counter[str]] = defaultdict(Counter)
-        for alarm, acknowledged in standing_alarms(self._writer.folder):
-            count = counts[alarm.sensor, alarm.rule, alarm.priority]
-            if any(shelf.covers(alarm, stamp) for shelf in shelves):
-                count[series.SHELVED_COUNT] += 1
+        for kind in standing_alarms(self._writer.folder):
+            count = counts[kind.sensor, kind.rule, kind.priority]
+            if any(shelf.sensor == kind.sensor and shelf.rule in (None, kind.rule) for shelf in shelves):
+                count[series.SHELVED_COUNT] = kind.total
             else:
-                count[series.ACTIVE] += alarm.cleared is None
-                count[series.UNACKNOWLEDGED] += not acknowledged
+                count[series.ACTIVE], count[series.UNACKNOWLEDGED] = kind.active, kind.unacknowledged
         self._stood.update(counts)  # so that an alert rule sees a 0 when the alarm is over
         return [
             (

@@ -124,12 +124,16 @@ class Intake:
         disk, dropped = self._writer.problem, self.heartbeat.dropped if self.heartbeat else None
         self.show_trouble("data folder", disk)
         for change in self._storage.look(now, disk=disk, dropped=dropped):
-            self._alarmed(self._monitor.enter_alarm(change))
+            self.enter_alarm(change)
         self.show_trouble(TWIN, self.twin.problem)
         if self.heartbeat:
             self.heartbeat.twin_skipped = self.twin.skipped
             if alarm := self.heartbeat.forwarding_alarm(now):
-                self._alarmed(self._monitor.enter_alarm(alarm))
+                self.enter_alarm(alarm)
+
+    def enter_alarm(self, alarm: Alarm) -> None:
+        """One about the monitor itself."""
+        self._alarmed(self._monitor.enter_alarm(alarm))
 
     def show_trouble(self, part: str, problem: str | None) -> None:
         """Lists a part of the monitor on the page, with its problem if it has one."""

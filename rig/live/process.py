@@ -16,6 +16,11 @@ from typing import TypeVar
 T = TypeVar("T")
 
 STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP")  # each where the system has it
+# The others that would end or suspend the process. After a real crash no handler can be trusted to run.
+OTHER_SIGNALS = (
+    *("SIGQUIT", "SIGTSTP", "SIGABRT", "SIGUSR1", "SIGUSR2", "SIGALRM", "SIGVTALRM", "SIGPROF"),
+    *("SIGXCPU", "SIGPWR", "SIGIO", "SIGSTKFLT", "SIGSYS", "SIGTRAP", "SIGTTIN"),
+)
 INSIST_AFTER = 2.0  # s; a signal sooner than this is the first one again, passed on by a parent process
 MOST_MESSAGES = 10_000
 POOL = "asyncio"  # how the names of the event loop's own threads begin
@@ -27,7 +32,7 @@ _TWIN_THREAD = "twin_0"
 def run_until_stopped(main: Callable[[asyncio.Event], Awaitable[T]], *, must_finish: bool = False) -> T:
     """Runs `main`, setting its event on Ctrl-C or SIGTERM.
 
-    A second, later signal ends the process, unless `main` must finish.
+    A second, later signal ends the process, unless `main` must finish. Then every signal sets the event.
     """
     stop = asyncio.Event()
 
@@ -85,11 +90,16 @@ def _stop_on_signals(
             signal.signal(number, signal.SIG_DFL)
             signal.raise_signal(number)
 
-    numbers = {name: getattr(signal, name) for name in STOP_SIGNALS if hasattr(signal, name)}
-    if "SIGHUP" in numbers and signal.getsignal(numbers["SIGHUP"]) == signal.SIG_IGN:  # under nohup
-        del numbers["SIGHUP"]
+    names = (*STOP_SIGNALS, *(OTHER_SIGNALS if must_finish else ()))
+    numbers = {getattr(signal, name) for name in names if hasattr(signal, name)}
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:  # under nohup
+        numbers.remove(signal.SIGHUP)
+    if must_finish and hasattr(signal, "SIGRTMIN"):
+        numbers.update(range(signal.SIGRTMIN, signal.SIGRTMAX + 1))
     # Not the loop's add_signal_handler, which Windows lacks.
-    previous = {number: signal.signal(number, on_signal) for number in numbers.values()}
+    previous = {number: signal.signal(number, on_signal) for number in numbers}
+    if must_finish and hasattr(signal, "SIGTTOU"):  # a handler would be called for ever, at each write
+        previous[signal.SIGTTOU] = signal.signal(signal.SIGTTOU, signal.SIG_IGN)
     try:
         yield
     finally:

@@ -41,7 +41,8 @@ class _Trouble:
 class Supervisor:
     """Lives on the event loop, but `died` and `lost` may be called from any thread."""
 
-    def __init__(self) -> None:
+    def __init__(self, clock: Callable[[], int] = now) -> None:
+        self._now = clock
         self.on_failure: Callable[[str], None] = lambda _: None
         self.is_fatal = False
         self._loop = asyncio.get_running_loop()
@@ -97,7 +98,7 @@ class Supervisor:
             await asyncio.sleep(REVIEW_EVERY)
 
     def review(self, publish: Callable[[Alarm], None]) -> None:
-        changed, stamp, nan = [], now(), math.nan
+        changed, stamp, nan = [], self._now(), math.nan
         with self._lock:
             for name, trouble in list(self._troubles.items()):
                 if trouble.alarm is None:

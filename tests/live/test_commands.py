@@ -111,7 +111,7 @@ main()
 
 
 def test_the_demo_stops_after_its_duration_and_keeps_an_edited_site_file(tmp_path, surgerig):
-    Writer(tmp_path, site_name="earlier", site_text="", channels={}).close()
+    Writer(tmp_path, site_name="Demo pump station", site_text="", channels={}).close()
     (tmp_path / "site.toml").write_text("# mine", encoding="utf-8")
     done = surgerig("demo", "--duration", "1s", "--data", tmp_path, "--port", 0, "--json")
     assert done.json["alarms"] == []

@@ -144,7 +144,7 @@ async def test_a_thread_that_dies_ends_the_run(tmp_path, monkeypatch):
 
 async def test_a_stop_does_not_wait_for_ever_for_a_hung_twin(tmp_path, monkeypatch):
     entered, released = threading.Event(), threading.Event()
-    monkeypatch.setattr(live_session, "TWIN_PATIENCE", 0.05)
+    monkeypatch.setattr("rig.live.live_run.TWIN_PATIENCE", 0.05)
     monkeypatch.setattr(TwinWorker, "_analyse", lambda *_: entered.set() or (released.wait() and []))
     try:
         async with running(wired_site(RECORDER), tmp_path) as live:

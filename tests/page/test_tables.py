@@ -31,3 +31,10 @@ def test_no_result_is_replaced_unless_all_can_be(tmp_path):
         (scratch / "b").write_bytes(b"new")
     assert (tmp_path / "a").read_bytes() == b"old"
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a", "b"]
+
+
+def test_results_are_made_in_a_folder_with_ordinary_rights(tmp_path):
+    """On Windows a file keeps the rights of the folder in which it was made."""
+    (tmp_path / "ordinary").mkdir()
+    with staged(tmp_path) as scratch:
+        assert scratch.stat().st_mode == (tmp_path / "ordinary").stat().st_mode

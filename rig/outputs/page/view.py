@@ -76,6 +76,11 @@ class LiveView:
         self._trust: Trust | None = None
         self._surge: int | None = None
 
+    def start_afresh(self) -> None:
+        """Forgets the traces, as the samples that follow are on another time."""
+        self._history, self._latest = History(2 * len(self._site.sensors)), {}
+        self._first = self._trust = self._surge = None
+
     def follow_twin(self, twin: Twin | None) -> None:
         self._twin = twin
 
