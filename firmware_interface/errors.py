@@ -4,3 +4,7 @@ class LinkError(Exception):
 
 class PluginError(Exception):
     """A plug-in cannot be loaded, or does not keep to the interface."""
+
+
+class OutputsResetError(LinkError):
+    """The device restarted or its watchdog tripped, so its outputs are no longer where they were put."""

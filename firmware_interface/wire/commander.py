@@ -11,7 +11,7 @@ from collections.abc import Awaitable, Callable
 from typing import NoReturn
 
 from firmware_interface.clock import now
-from firmware_interface.errors import LinkError
+from firmware_interface.errors import LinkError, OutputsResetError
 from firmware_interface.samples import SECOND
 from firmware_interface.wire.framing import encode
 from firmware_interface.wire.messages import Action, Arm, Feed, Reply, Request, Set, Status
@@ -87,6 +87,7 @@ class Commander:
         status = answer.result()
         if status in _DISARMED:
             self._armed_boot, self.problem = None, _REASONS[status]
+            raise OutputsResetError(self.problem)
         if status != Status.DONE:
             raise LinkError(_REASONS.get(status, f"the device refused it with status {status}"))
 

@@ -13,6 +13,7 @@ from rig.cli.live import (
     DataOption,
     HostOption,
     PortOption,
+    RenamedOption,
     announce,
     leave,
     show_start,
@@ -35,12 +36,14 @@ def test(
     port: PortOption = DEFAULT_PORT,
     host: HostOption = DEFAULT_HOST,
     as_json: JsonOption = False,
+    renamed: RenamedOption = False,
 ) -> None:
     """Run a test plan on a rig: command it, capture, and judge against limits and the model."""
     from rig.live.tuning import tune_process
 
     tune_process()
 
+    import asyncio
     import time
 
     from rig.procedures.load import check_armable, load_plan
@@ -50,35 +53,46 @@ def test(
         check_armable(plan)
 
     from rig.cli.verdicts import show_results, write_results
+    from rig.live.checks import rehearse_start
     from rig.procedures.conduct import blank_results
-    from rig.procedures.preview import preview
+    from rig.procedures.preview import cautions, preview
     from rig.procedures.results import Halt, Outcome
+    from rig.store.ownership import default_folder
 
     results = blank_results(plan, arm)
     out = out or Path("surgerig-results", plan_file.stem, time.strftime("%Y%m%dT%H%M%SZ", time.gmtime()))
+    data = data or default_folder(DEFAULT_FOLDERS, plan.site)
+    for caution in cautions(plan):
+        tell(f"warning: {caution}")
     if plan.moves and not arm:
         (tell if as_json else print)("\n".join(["With --arm, this plan would run:", *preview(plan), ""]))
+        check_armable(plan)
+        asyncio.run(rehearse_start(plan.site, data, port, host, renamed=renamed))
         results.halts.append(Halt(Outcome.ABORTED, "not armed, so nothing was run or written to equipment"))
         write_results(results, out)
     else:
-        _run(results, out, data or DEFAULT_FOLDERS / plan.site.path.stem, port, host, as_json)
+        _run(results, out, data, port, host, as_json=as_json, renamed=renamed)
     show_results(results, out, as_json)
     leave(0 if results.outcome == Outcome.PASS else 1)
 
 
-def _run(results: "Results", out: Path, data: Path, port: int, host: str, as_json: bool) -> None:
+def _run(
+    results: "Results", out: Path, data: Path, port: int, host: str, *, as_json: bool, renamed: bool
+) -> None:
     import asyncio
+    from contextlib import closing
 
-    from rig.cli.verdicts import write_results
+    from rig.cli.verdicts import RESULTS, write_results
     from rig.errors import InputError
     from rig.live.process import prepare, run_until_stopped
     from rig.live.session import open_session
+    from rig.procedures.command_log import CommandLog
     from rig.procedures.conduct import conduct
     from rig.procedures.results import Halt, Outcome
     from rig.procedures.runner import INTERRUPTED
 
     async def main(stop: asyncio.Event) -> None:
-        async with open_session(results.plan.site, data, port, host) as session:
+        async with open_session(results.plan.site, data, port, host, renamed=renamed) as session:
             results.data = str(data)
             write_results(results, out)  # proves the folder, and no earlier pass outlives a power cut
             monitor = await prepare(session.make_monitor, stop)
@@ -87,7 +101,8 @@ def _run(results: "Results", out: Path, data: Path, port: int, host: str, as_jso
             else:
                 show_start(session.url, data, as_json)
                 try:
-                    await conduct(results, session, monitor, stop, announce)
+                    with closing(CommandLog(out / RESULTS, results.plan.site)) as record:
+                        await conduct(results, session, monitor, stop, announce, record)
                 except Exception as error:
                     results.halts.append(Halt(Outcome.ERROR, f"surgerig itself failed: {error!r}"))
             try:

@@ -10,17 +10,19 @@ from rig.cli.summaries import alarms_json
 from rig.outputs.listings import utc_text
 from rig.outputs.staging import staged
 from rig.plain import unknown_as_null
+from rig.procedures.command_log import command_json
 from rig.procedures.junit import junit_xml
 from rig.procedures.results import CaptureResult, Finding, Results
 from rig.procedures.wording import check_text
 
 FORMAT = 1
+RESULTS = "results.json"
 
 
 def write_results(results: Results, out: Path) -> None:
     with staged(out) as scratch:
         text = json.dumps(unknown_as_null(_results_json(results)), indent=1, allow_nan=False)
-        (scratch / "results.json").write_text(text + "\n", encoding="utf-8")
+        (scratch / RESULTS).write_text(text + "\n", encoding="utf-8")
         (scratch / "junit.xml").write_text(junit_xml(results), encoding="utf-8")
 
 
@@ -77,16 +79,8 @@ def _results_json(results: Results) -> dict[str, object]:
         "teardown": results.teardown,
         "notes": [asdict(note) for note in results.notes],
         "alarms": alarms_json(results.alarms),
-        "commands": [
-            {
-                **asdict(command),
-                "time": command.time / SECOND,
-                "utc": utc_text(command.time),
-                "unit": results.plan.site.actuators[command.actuator].unit,
-                "acknowledged": command.error is None,
-            }
-            for command in results.commands
-        ],
+        # Last, for the command log to add to.
+        "commands": [command_json(command, results.plan.site) for command in results.commands],
     }
 
 

@@ -1,13 +1,14 @@
 """Runs a plan on the live session, which records it and shows it on the page."""
 
 import asyncio
-from collections.abc import Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 
 from firmware_interface.clock import now
 from firmware_interface.driver import CommandingDriver
 from rig.live.session import Operator, Session
 from rig.monitor.monitor import Monitor
 from rig.monitor.results import Alarm
+from rig.procedures.command_log import CommandLog
 from rig.procedures.plan import Plan
 from rig.procedures.results import CaseResult, Halt, Outcome, Results
 from rig.procedures.runner import Runner
@@ -24,12 +25,16 @@ async def conduct(
     monitor: Monitor,
     stop: asyncio.Event,
     announce: Callable[[Alarm], None],
+    record: CommandLog | None = None,
 ) -> None:
     """Fills in `results`. Setting `stop` aborts the plan, by way of the safe state."""
     watch = Watch(results.plan.site)
 
     async def job(drivers: Mapping[str, CommandingDriver]) -> None:
-        await Runner(results, watch, lambda source, *command: drivers[source].write(*command), stop).run()
+        def write(source: str, output: str, value: float) -> Awaitable[None]:
+            return drivers[source].write(output, value)
+
+        await Runner(results, watch, write, stop, record).run()
 
     summary = await session.run(monitor, stop, announce, operator=Operator(watch, job, results.armed))
     told = set(map(str, results.halts))

@@ -1,7 +1,8 @@
 """What a plan would do, for a run that is not armed."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
+from firmware_interface.sources.serial import SerialSource
 from rig.procedures.commander import clamp
 from rig.procedures.plan import Plan, Step
 from rig.procedures.wording import step_text
@@ -16,8 +17,28 @@ def preview(plan: Plan) -> list[str]:
     if plan.teardown:
         lines += ["Teardown", *_lines(plan.teardown, site, positions)]
     if site.safe_state is None:
-        return [*lines, "The site has no [safe_state], so --arm would be refused."]
+        return lines
     return [*lines, "If anything goes wrong, the safe state", *_lines(site.safe_state.steps, site, {})]
+
+
+def cautions(plan: Plan) -> Iterator[str]:
+    """What whoever arms it should know."""
+    site = plan.site
+    commanded = [site.actuators[name] for name in dict.fromkeys(move.actuator for move in plan.moves)]
+    if unguarded := [
+        each.name for each in commanded if not isinstance(site.sources[each.source], SerialSource)
+    ]:
+        yield (
+            f"There is no watchdog for {', '.join(unguarded)}. If this computer or its link fails, or the "
+            "program is killed, each stays as it was last commanded, unless its own controller acts."
+        )
+    driven = {sensor.drives.at for sensor in site.sensors.values() if sensor.drives}
+    for each in commanded:
+        if each.drives and each.drives.at not in driven:
+            yield (
+                f'The model will not follow "{each.name}", so its predictions may stay flat. Add a sensor '
+                f'with role = "drive" at "{each.drives.at}".'
+            )
 
 
 def _lines(steps: Iterable[Step], site: Site, positions: dict[str, float | None]) -> list[str]:

@@ -2,12 +2,14 @@
 
 import asyncio
 import logging
+import math
 import time
 from collections.abc import Callable, Coroutine, Sequence
 from typing import Any
 
 from firmware_interface.clock import now
 from firmware_interface.errors import LinkError
+from rig.procedures.command_log import CommandLog
 from rig.procedures.commander import Commander, Write
 from rig.procedures.plan import Capture, Steady, Step
 from rig.procedures.results import CaptureResult, CaseResult, Halt, Outcome, Results, worst
@@ -25,16 +27,24 @@ log = logging.getLogger(__name__)
 
 
 class Runner:
-    def __init__(self, results: Results, watch: Watch, write: Write, stop: asyncio.Event) -> None:
+    def __init__(
+        self,
+        results: Results,
+        watch: Watch,
+        write: Write,
+        stop: asyncio.Event,
+        record: CommandLog | None = None,
+    ) -> None:
         self._results = results
         self._site = results.plan.site
         self._watch = watch
         self._stop = stop
-        self._commander = Commander(results, watch, write)
+        self._commander = Commander(results, watch, write, record)
         self._teardown = list(results.plan.teardown)  # what is left of it
 
     async def run(self) -> None:
-        helpers = [asyncio.create_task(job) for job in (self._watch.keep_looking(), self._heed_stop())]
+        jobs = self._watch.keep_looking(self._commander.check_feedback), self._heed_stop()
+        helpers = [*map(asyncio.create_task, jobs)]
         try:
             halt = await self._guarded(self._connect())
             if halt and not self._watch.breached:
@@ -86,6 +96,7 @@ class Runner:
             result.ran, result.reason = True, ""
             try:
                 await self._run_case(result)
+                await self._await_feedback()
             finally:
                 result.seconds = time.monotonic() - began
                 self._watch.windows = []
@@ -161,7 +172,14 @@ class Runner:
         while self._teardown:
             await self._do(self._teardown[0])
             del self._teardown[0]
+        await self._await_feedback()
         self._results.teardown = "completed"
+
+    async def _await_feedback(self) -> None:
+        """Nothing has passed until each actuator is seen to follow. One that does not stops the test."""
+        await _until(lambda: not any(each.is_behind for each in self._commander.checks.values()), math.inf)
+        if self._watch.halt:
+            raise self._watch.halt
 
     async def _wind_up(self, halt: Halt) -> None:
         """Nothing interrupts this."""

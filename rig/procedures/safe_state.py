@@ -61,13 +61,14 @@ async def _attempt(
         if source in dropped:
             causes.setdefault(step.actuator, dropped[source])
         if step.actuator not in causes:
+            was_down = source in watch.down
             try:
                 await commander.move(step)
             except Exception as error:
                 causes[step.actuator] = (
                     str(error).rstrip(".") if isinstance(error, LinkError) else repr(error)
                 )
-                if source in watch.down:
+                if was_down or source in watch.down:
                     dropped[source] = causes[step.actuator]
         moved = step.actuator not in causes
         if not moved:
@@ -78,19 +79,18 @@ async def _attempt(
 async def _confirm(targets: dict[str, float], site: Site, commander: Commander, patience: float) -> list[str]:
     """An acknowledged command does not show that a valve has moved; its feedback does."""
     actuators = [site.actuators[name] for name in targets]
-    stopped = {a.drives.at for a in actuators if a.drives and a.sets == "running" and not targets[a.name]}
-    waiting = [a for a in actuators if not (a.sets == "speed" and a.drives and a.drives.at in stopped)]
+    waiting = [actuator for actuator in actuators if not commander.may_be_switched_off(actuator)]
     deadline = time.monotonic() + patience
     while True:
         astray = []
         for actuator in waiting:
             value, target = commander.read_back(actuator), targets[actuator.name]
-            if value is None:
-                text = f"{actuator.name}: acknowledged, but no working sensor confirms that it moved"
-                commander.note("unconfirmed", text)
-            elif abs(value - target) > actuator.tolerance:
+            if value is not None and abs(value - target) > actuator.tolerance:
                 reads, wanted = amount(value, actuator.unit), amount(target, actuator.unit)
                 astray.append((actuator, f"{actuator.name} acknowledged {wanted}, but still reads {reads}"))
+            elif value is None or commander.checks[actuator.name].has_failed:
+                text = f"{actuator.name}: acknowledged, but no working sensor confirms that it moved"
+                commander.note("unconfirmed", text)
         if not astray or time.monotonic() > deadline:
             return [problem for _, problem in astray]
         waiting = [actuator for actuator, _ in astray]

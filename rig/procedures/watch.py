@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NoReturn
 
@@ -101,11 +102,13 @@ class Watch:
     def failed(self, problem: str, /) -> None:
         self.trip(Outcome.ERROR, problem)
 
-    async def keep_looking(self) -> NoReturn:
+    async def keep_looking(self, also: Callable[[float], None]) -> NoReturn:
+        """`also` is given the seconds that each look stands for."""
         while True:
             before = now()
             await asyncio.sleep(LOOK_EVERY)
             passed = min((now() - before) / SECOND, LONGEST_LOOK)
+            also(passed)
             for name, reading in self.readings.items():
                 reading.silent_for += passed
                 if self.guarding and reading.silent_for > reading.patience:

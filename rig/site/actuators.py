@@ -22,6 +22,7 @@ from rig.site.units import parse_quantity
 from solver import Fluid
 
 TOLERANCE = 0.02  # of the range between the bounds
+CONTACT_FOLLOWS_WITHIN = 60.0  # s; a run contact opens only at the end of a soft stop
 
 
 class ActuatorTable(WiredTable):
@@ -35,6 +36,7 @@ class ActuatorTable(WiredTable):
     feedback: Text | None = None
     tolerance: Any = None
     initial: Any = None
+    follows_within: Duration | None = None
 
 
 class SafeStateTable(Table):
@@ -126,6 +128,8 @@ def _build(name: str, table: ActuatorTable, layout: Layout) -> tuple[Actuator, R
         min=0.0,
         max=linear.reading(1.0),
         tolerance=linear.reading(0.5),
+        follows_within=table.follows_within
+        or (CONTACT_FOLLOWS_WITHIN if switch else Actuator.follows_within),
     )
     return actuator if switch else _bounded(actuator, table, layout.fluid), readings
 

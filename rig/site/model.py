@@ -81,6 +81,7 @@ class Actuator:
     feedback: str | None = None  # the sensor that reads it back, on the same solver's scale
     tolerance: float  # how near its target the feedback must come
     initial: float | None = None  # where it is taken to stand until commanded, if it has no feedback
+    follows_within: float = 5.0  # s for which its feedback may stand still, away from the command
 
 
 @dataclass(frozen=True)

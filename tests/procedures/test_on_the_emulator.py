@@ -1,6 +1,7 @@
 import asyncio
 import json
 import math
+import re
 import signal
 import socket
 import sys
@@ -75,13 +76,22 @@ def test_faster_closures_give_higher_peaks_as_theory_says(emulated, surgerig, tm
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-def test_a_second_ctrl_c_does_not_cut_the_safe_state_short(emulated, tmp_path):
+def test_any_signal_reaches_the_safe_state_and_no_other_cuts_it_short(emulated, tmp_path):
     with in_background(tmp_path, "test", emulated, "--arm", "--port", 0, "--out", "out") as test:
         test.wait_for("Case 1")
-        test.process.send_signal(signal.SIGTERM)
+        test.process.send_signal(signal.SIGQUIT)
         test.wait_for("Going to the safe state")
         time.sleep(INSIST_AFTER + 0.1)  # after which another command would give way
-        test.process.send_signal(signal.SIGINT)
+        uncatchable = {
+            signal.SIGKILL,
+            signal.SIGSTOP,
+            signal.SIGSEGV,
+            signal.SIGBUS,
+            signal.SIGILL,
+            signal.SIGFPE,
+        }
+        for number in signal.valid_signals() - uncatchable:
+            test.process.send_signal(number)
         assert test.process.wait(PATIENCE) == 1
     result = json.loads((tmp_path / "out/results.json").read_text(encoding="utf-8"))
     assert (result["outcome"], result["safe_state"]["status"]) == ("aborted", "completed")
@@ -89,10 +99,41 @@ def test_a_second_ctrl_c_does_not_cut_the_safe_state_short(emulated, tmp_path):
     assert ElementTree.parse(tmp_path / "out/junit.xml").getroot().get("errors") == "2"
 
 
+def test_a_killed_run_has_listed_its_commands(emulated, tmp_path):
+    def listed():
+        return json.loads((tmp_path / "out/results.json").read_bytes())["commands"]
+
+    with in_background(tmp_path, "test", emulated, "--arm", "--port", 0, "--out", "out") as test:
+        test.wait_for("capture")
+    assert "no watchdog for valve" in test.stderr
+    assert len(listed()) > 5 and 0 in [command["value"] for command in listed()]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "refusal"),
+    [
+        (r"(?s)\[sensors.valve_position\].*?channel = 2", "", "where it starts from"),
+        (
+            r"\[safe_state\]",
+            '[influxdb]\nurl = "http://127.0.0.1:1"\ndatabase = "d"\ntoken_env = "UNSET_"\n[safe_state]',
+            "not set",
+        ),
+        ('source = "logger"\nchannel = 1', "", "has no source"),
+    ],
+)
+def test_the_dry_run_refuses_what_arming_would(surgerig, tmp_path, old, new, refusal):
+    plan, site = example_texts()
+    site = re.sub(old, new, site)
+    said = surgerig("test", write_plan(tmp_path, plan, site), "--port", 0, status=2, cwd=tmp_path).stderr
+    assert refusal in said and ("The model will not follow" in said) == ("starts" in refusal)
+
+
 def test_without_arm_the_equipment_is_not_even_connected_to(surgerig, tmp_path):
     plan, site = example_texts()
     with socket.create_server(("127.0.0.1", tomllib.loads(site)["sources"]["plc"]["port"])) as plc:
-        done = surgerig("test", write_plan(tmp_path, plan, site), "--json", status=1, cwd=tmp_path)
+        done = surgerig(
+            "test", write_plan(tmp_path, plan, site), "--json", "--port", 0, status=1, cwd=tmp_path
+        )
         plc.setblocking(False)
         with pytest.raises(BlockingIOError):
             plc.accept()

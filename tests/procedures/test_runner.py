@@ -48,6 +48,11 @@ async def test_a_failed_case_does_not_stop_the_matrix_and_names_stay_text(tmp_pa
         (lambda b: b.stop.set(), "aborted", "signal"),
         (lambda b: b.watch.alarm(Alarm("gauge", "rate", 0, 9, 8, "bar/s", 9, 0)), "aborted", "rate limit"),
         (lambda b: b.watch.alarm(Alarm("gauge", "high", 0, 9, 8, "bar", 9, 0)), "aborted", "high limit"),
+        (
+            lambda b: b.watch.alarm(Alarm("gauge", "high", 0, 9, 8, "bar", 9, 0, priority="low")),
+            "aborted",
+            "high",
+        ),
         (lambda b: b.watch.failed("the twin failed"), "error", "twin"),
         (lambda b: setattr(b, "silent", True), "aborted", "was lost"),
     ],

@@ -12,6 +12,7 @@ from rig.procedures.conduct import blank_results
 from rig.procedures.load import load_plan
 from rig.procedures.runner import Runner
 from rig.procedures.watch import Watch
+from tests.support.virtual_time import run_virtually
 from tests.support.waiting import free_port
 
 EXAMPLE = Path(__file__).resolve().parents[2] / "examples" / "rig"
@@ -77,6 +78,8 @@ JUDGE = '{ capture = "0.05 s", judge.gauge = { high = "6 bar" } }'
 class Bench:
     """Stands where the live session does, so that a test can break things at an exact moment."""
 
+    feed_every = 0.002  # s
+
     def __init__(self, folder, steps, more="", site=BENCH):
         plan = load_plan(write_plan(folder, f'site = "site.toml"\nsteps = [{steps}]\n{more}', site))
         self.results, self.watch = blank_results(plan, armed=True), Watch(plan.site)
@@ -84,14 +87,17 @@ class Bench:
         self.values = {"gauge": 5.0, "valve": 60.0, "pump": 1.0, "fan": 1.0}
         self.refusing, self.stuck = set(), set()
         self.silent = False
+        self.stem = lambda: self.values["valve"]
 
     def sent(self, during, actuator):
         commands = self.results.commands
         return [c.value for c in commands if (c.during, c.actuator, c.error) == (during, actuator, None)]
 
-    async def run(self):
+    async def run(self, record=None):
         feeding = asyncio.create_task(self._feed())
-        await Runner(self.results, self.watch, self._write, self.stop).run()
+        await Runner(
+            self.results, self.watch, lambda *command: self._write(*command), self.stop, record
+        ).run()
         feeding.cancel()
         await asyncio.wait([feeding])
         self.results.finished = True
@@ -106,7 +112,26 @@ class Bench:
     async def _feed(self):
         while True:
             if not self.silent and not self.watch.down:
-                values = np.array([[self.values["gauge"]], [self.values["valve"]]])
+                values = np.array([[self.values["gauge"]], [self.stem()]])
                 quality = np.zeros((2, 1), np.uint8)
                 self.watch.samples(Block("plc", ("gauge", "stem"), np.array([now()]), values, quality))
-            await asyncio.sleep(0.002)
+            await asyncio.sleep(self.feed_every)
+
+
+class VirtualBench(Bench):
+    """On a clock that skips every wait."""
+
+    feed_every = 0.05
+
+    def play(self, *happenings):
+        """Each is a time in seconds and what then happens."""
+
+        async def work():
+            for seconds, happen in happenings:
+                asyncio.get_running_loop().call_later(seconds, happen)
+            return await self.run()
+
+        return run_virtually(work)
+
+    def reconnect(self):
+        self.watch.link("plc", True, "")
