@@ -3,6 +3,7 @@ import secrets
 import socket
 import tracemalloc
 from contextlib import ExitStack
+from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import aiohttp
@@ -44,7 +45,65 @@ def test_another_address_needs_a_strong_token(monkeypatch, weak):
     with pytest.raises(InputError, match=access.TOKEN_VARIABLE) as refused:
         access.token_for("127.0.0.2")
     assert not weak or weak not in str(refused.value)
-    assert access.token_for("127.0.0.1") is None
+    assert access.token_for("127.0.0.1") == (weak or None)
+
+
+async def test_without_a_token_only_this_computers_names_are_served(monkeypatch):
+    monkeypatch.delenv(access.TOKEN_VARIABLE, raising=False)
+    with pytest.raises(InputError, match="is empty"):
+        access.token_for("")
+    async with serve_page(Station().view, 0) as url, aiohttp.ClientSession(url) as client:
+        for host, status in {
+            "localhost": 200,
+            "LOCALHOST:9": 200,
+            "[::1]:9": 200,
+            "[::1]": 200,
+            "localhost:x": 403,
+        }.items():
+            async with client.get("/live/state", headers={"Host": host}) as answer:
+                assert answer.status == status
+
+
+async def test_signing_in_needs_the_token_and_another_token_signs_everyone_out(token, monkeypatch):
+    async with serve_page(Station().view, 0) as url, aiohttp.ClientSession(url, headers=PROOF) as client:
+        async with client.get("/") as form, client.get("/live/state") as other:
+            assert (form.content_type, other.content_type) == ("text/html", "application/json")
+        for offered, status in ((token[1:], 403), (7, 403), (f" {token} ", 200)):
+            async with client.post(
+                access.SIGN_IN, json={"token": offered}, headers={"Host": "a:1"}
+            ) as answer:
+                assert answer.status == status
+    [cookie] = answer.cookies.values()
+    assert cookie["httponly"] and not cookie["secure"] and cookie.key == "surgerig1"
+    for variable, status in ((token, 200), (secrets.token_urlsafe(), 401)):
+        monkeypatch.setenv(access.TOKEN_VARIABLE, variable)
+        headers = {"Host": "a:1", "Cookie": f"{cookie.key}={cookie.value}"}
+        async with (
+            serve_page(Station().view, 0) as url,
+            aiohttp.ClientSession(url) as client,
+            client.get("/live/state", headers=headers) as answer,
+        ):
+            assert answer.status == status
+
+
+async def test_a_cookie_is_renewed_while_in_use_and_ends_after_thirty_days_without(token, monkeypatch):
+    async with serve_page(Station().view, 0) as url, aiohttp.ClientSession(url, headers=PROOF) as client:
+
+        async def ask(days, cookie=""):
+            monkeypatch.setattr(access, "time", SimpleNamespace(time=lambda: 1e9 + days * 86_400))
+            request = (
+                client.get("/live/state", headers={"Cookie": cookie})
+                if cookie
+                else client.post(access.SIGN_IN, json={"token": token})
+            )
+            async with request as answer:
+                return answer.status, "".join(f"{name}={it.value}" for name, it in answer.cookies.items())
+
+        _, first = await ask(0)
+        assert await ask(0.9, first) == (200, "")
+        status, renewed = await ask(29.9, first)
+        assert renewed not in ("", first)
+        assert (status, (await ask(59.8, renewed))[0], (await ask(30.1, first))[0]) == (200, 200, 401)
 
 
 async def test_every_route_needs_the_token_and_it_is_never_logged(token, folder, caplog):
@@ -62,6 +121,7 @@ async def test_every_route_needs_the_token_and_it_is_never_logged(token, folder,
         for action in ("acknowledge", "shelve", "unshelve"):
             assert await status("POST", f"/api/alarms/{action}") == 401
         assert await status("GET", "/api/alarms", Authorization=f"Bearer {token[:-1]}") == 401
+        assert await status("GET", "/api/alarms", Authorization=f"Basic {token}") == 401
         assert await status("GET", "/api/alarms", Cookie=f"surgerig{urlsplit(url).port}=9999999999.00") == 401
         for path in reads:
             assert await status("HEAD", path, Authorization=f"Bearer {token}") == 200

@@ -1,11 +1,12 @@
 """Who may see the page and act on it.
 
-On this computer's own address, anyone who can reach it. On any other, only those who know the token.
+Only those who know the token, if one is set. Without one it is served only on this computer's own address.
 Either way, another site that is open in the same browser can neither read nor act.
 """
 
 import hashlib
 import hmac
+import logging
 import os
 import time
 from base64 import b64encode
@@ -25,6 +26,9 @@ COOKIE_LIFE = 30 * 86_400  # s since the page was last open
 _RENEW_AFTER = 86_400  # s
 _FEWEST_KINDS = 8  # of character in a token
 _LOCAL_HOSTS = {LOOPBACK, "localhost", "::1"}
+_ADVICE = 'Make one with: python -c "import secrets; print(secrets.token_urlsafe())"'
+
+log = logging.getLogger(__name__)
 
 _SCRIPT = """
 const form = document.forms[0];
@@ -53,27 +57,30 @@ input, button {{ font: inherit; padding: .6rem }}
 
 
 def token_for(host: str) -> str | None:
-    """The token that guards `host`, if it needs one."""
-    if host.lower() in _LOCAL_HOSTS:
-        return None
+    """The token that guards `host`. One that is set always does. Only a loopback address needs none."""
     if not host:
         raise InputError("--host is empty. Give an address of this computer, or 0.0.0.0 for all of them.")
     token = os.environ.get(TOKEN_VARIABLE, "").strip()
-    repeats = (token + token).find(token, 1) < len(token)
+    is_local, problem = host.lower() in _LOCAL_HOSTS, _weakness_of(token)
+    if problem and not is_local:
+        raise InputError(f"--host {host}: {problem}. {_ADVICE}")
+    if problem and token:
+        log.warning("warning: %s. %s", problem, _ADVICE)
+    return token or None
+
+
+def _weakness_of(token: str) -> str | None:
     if not token:
-        problem = f"others could reach the page there, so it needs a token in {TOKEN_VARIABLE}"
-    elif not (token.isascii() and token.isprintable()):
-        problem = f"the token in {TOKEN_VARIABLE} may hold only ASCII letters, digits and punctuation"
-    elif len(token) < SHORTEST_TOKEN or len(set(token)) < _FEWEST_KINDS or repeats:
-        problem = (
+        return f"others could reach the page there, so it needs a token in {TOKEN_VARIABLE}"
+    if not (token.isascii() and token.isprintable()):
+        return f"the token in {TOKEN_VARIABLE} may hold only ASCII letters, digits and punctuation"
+    repeats = (token + token).find(token, 1) < len(token)
+    if len(token) < SHORTEST_TOKEN or len(set(token)) < _FEWEST_KINDS or repeats:
+        return (
             f"the token in {TOKEN_VARIABLE} is too easy to guess: "
             f"it needs at least {SHORTEST_TOKEN} random characters"
         )
-    else:
-        return token
-    raise InputError(
-        f'--host {host}: {problem}. Make one with: python -c "import secrets; print(secrets.token_urlsafe())"'
-    )
+    return None
 
 
 class Gate:
@@ -95,21 +102,34 @@ class Gate:
         if (request.method, request.path) == ("POST", SIGN_IN):
             if not self._is_token((await read_object(request, "token")).get("token")):
                 raise refusal(web.HTTPForbidden, "That is not the token.")
-            return self._with_cookie(request, web.json_response({}))
+            return web.json_response({})
         scheme, _, offered = request.headers.get("Authorization", "").partition(" ")
         if scheme.lower() == "bearer" and self._is_token(offered):
             return await handler(request)
-        age = self._cookie_age(request)
-        if age is None:
-            return _challenge(request)
-        response = await handler(request)
-        return self._with_cookie(request, response) if age > _RENEW_AFTER else response
+        return _challenge(request) if self._cookie_age(request) is None else await handler(request)
+
+    async def add_cookie(self, request: web.Request, response: web.StreamResponse) -> None:
+        """Called just before the headers go out, since a streamed answer is gone when its handler returns."""
+        has_signed_in = (request.method, request.path, response.status) == ("POST", SIGN_IN, 200)
+        if self._token and (has_signed_in or (self._cookie_age(request) or 0) > _RENEW_AFTER):
+            issued, name = str(int(time.time())), _cookie_name(request)
+            response.set_cookie(
+                name,
+                f"{issued}.{self._signature(issued)}",
+                max_age=COOKIE_LIFE,
+                httponly=True,
+                samesite="Strict",
+                secure=request.headers.get("X-Forwarded-Proto") == "https",
+            )
+            response.headers["Set-Cookie"] = response.cookies[name].OutputString()
 
     def _is_token(self, offered: object) -> bool:
         return isinstance(offered, str) and _same(offered.strip(), self._token or "")
 
     def _signature(self, issued: str) -> str:
-        return hmac.new((self._token or "").encode(), f"page {issued}".encode(), "sha256").hexdigest()
+        return hmac.new(
+            (self._token or "").encode(errors="replace"), f"page {issued}".encode(), "sha256"
+        ).hexdigest()
 
     def _cookie_age(self, request: web.Request) -> float | None:
         issued, _, signature = request.cookies.get(_cookie_name(request), "").partition(".")
@@ -117,18 +137,6 @@ class Gate:
             return None
         age = time.time() - int(issued)
         return age if age < COOKIE_LIFE else None
-
-    def _with_cookie(self, request: web.Request, response: web.StreamResponse) -> web.StreamResponse:
-        issued = str(int(time.time()))
-        response.set_cookie(
-            _cookie_name(request),
-            f"{issued}.{self._signature(issued)}",
-            max_age=COOKIE_LIFE,
-            httponly=True,
-            samesite="Strict",
-            secure=request.headers.get("X-Forwarded-Proto") == "https",
-        )
-        return response
 
 
 def _same(one: str, other: str) -> bool:

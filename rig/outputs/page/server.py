@@ -93,11 +93,10 @@ async def serve_page(
     """Serves `view`, or whichever it gives, until the block ends. Gives the address; port 0 is any free."""
     if not 0 <= port <= 65535:
         raise InputError(f"--port {port}: a port is from 1 to 65535, or 0 for any free one.")
-    app = web.Application(
-        middlewares=[_explain, Gate(token_for(host)).check], client_max_size=LARGEST_REQUEST
-    )
+    gate = Gate(token_for(host))
+    app = web.Application(middlewares=[_explain, gate.check], client_max_size=LARGEST_REQUEST)
     app[TURN] = asyncio.Lock()
-    app.on_response_prepare.append(_add_headers)
+    app.on_response_prepare.extend([_add_headers, gate.add_cookie])
     frames = _Frames(view if callable(view) else lambda: view)
     app.add_routes([web.get("/live/state", frames.respond), web.get("/live/profile", frames.profile)])
     app.add_routes([*(archive or Archive()).routes(), *playback])
