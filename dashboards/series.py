@@ -26,6 +26,8 @@ SOURCE_HEALTH = "source_health"  # with each heartbeat, for each source
 GAP = "gap"  # at the start of lost data
 
 HEARTBEAT_SECONDS = 5
+USUAL_ORG = "surgerig"  # where the site file names none
+WRITE_CHECK = "write_check"  # a measurement that only shows whether the server takes any line at all
 
 # Tags
 SITE = "site"

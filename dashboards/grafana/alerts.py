@@ -3,7 +3,6 @@
 from dashboards import series as s
 from dashboards.grafana.model import Json, Station
 from dashboards.grafana.panels import target
-from dashboards.grafana.queries import Rows
 from dashboards.grafana.text import provisioned
 
 WINDOW = 60  # s
@@ -15,8 +14,10 @@ def alert_rules(station: Station) -> list[Json]:
     site = {s.SITE: station.name}
     # A surge can come and go between two heartbeats, but its alarm stays unacknowledged.
     standing = f'max("{s.ACTIVE}") + max("{s.UNACKNOWLEDGED}") AS "alarms"'
-    alarms = Rows(s.ALARM_NOW, site).summary([standing], s.SITE, s.SENSOR, s.RULE, s.PRIORITY)
-    heartbeats = Rows(s.HEALTH, site).summary([f'sum("{s.RUNNING}") AS "heartbeats"'])
+    alarms = station.database.rows(s.ALARM_NOW, site).summary(
+        [standing], s.SITE, s.SENSOR, s.RULE, s.PRIORITY
+    )
+    heartbeats = station.database.rows(s.HEALTH, site).summary([f'sum("{s.RUNNING}") AS "heartbeats"'])
     which = f"{{{{ $labels.{s.SENSOR} }}}} {{{{ $labels.{s.RULE} }}}}"
     return [
         _rule(station, "alarm", "Alarm", alarms, ("gt", 0), f"{which}: active, or not yet acknowledged.")

@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 
 from dashboards.grafana.model import Database
 from dashboards.grafana.provisioning import DASHBOARDS_PATH
+from dashboards.series import USUAL_ORG
 
 INFLUX_PORT = 8086
 
@@ -15,7 +16,7 @@ def compose_file(database: Database) -> str:
     """Its InfluxDB is one that the site's monitor can write to as it stands."""
     port = str((urlsplit(database.url).port if database.is_local else None) or INFLUX_PORT)
     if token := database.token_env:
-        org, bucket = _quoted(database.org or "surgerig"), _quoted(database.name)
+        org, bucket = _quoted(database.org or USUAL_ORG), _quoted(database.name)
         influxdb = _filled("influxdb-2.yaml", port=port, variable=token, org=org, bucket=bucket)
     else:
         login = "      # The site file names no token or password, so this server asks for none."

@@ -1,9 +1,11 @@
 """What the dashboards need to know of a site. Names are as InfluxDB holds them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import urlsplit
 
+from dashboards.grafana.queries import Rows
 from dashboards.grafana.text import digest, slug
 
 Json = dict[str, Any]
@@ -13,6 +15,7 @@ Json = dict[str, Any]
 class Database:
     url: str
     name: str  # of the database or the bucket
+    is_bucket: bool = False
     org: str | None = None
     token_env: str | None = None
     username_env: str | None = None
@@ -25,6 +28,15 @@ class Database:
     @property
     def uid(self) -> str:
         return f"surgerig-{self._digest}"
+
+    @property
+    def queried_as(self) -> tuple[str, str]:
+        """To InfluxQL a bucket is a database and, after any slash, a retention policy."""
+        database, _, policy = self.name.partition("/") if self.is_bucket else (self.name, "", "")
+        return database, policy
+
+    def rows(self, measurement: str, tags: Mapping[str, str] | None = None) -> Rows:
+        return Rows(measurement, tags or {}, self.queried_as[1])
 
     @property
     def is_local(self) -> bool:

@@ -9,7 +9,7 @@ from dashboards.grafana.text import shown, unit_id
 
 FULL, HALF, QUARTER = 24, 12, 6
 BLUE, ORANGE, RED, GREY = "#56b4e9", "#e69f00", "#d55e00", "#999999"
-RECENT = f"{6 * series.HEARTBEAT_SECONDS}s"
+LONGEST_SPAN = "2d"  # InfluxDB 3 Core refuses a query of over about three days
 HEARTBEATS = f"{2 * series.HEARTBEAT_SECONDS}s"  # an interval that always holds one
 
 
@@ -21,8 +21,7 @@ def target(query: str, alias: str = "", form: str = "time_series") -> Json:
     return {"query": query, "rawQuery": True, "resultFormat": form, "alias": alias}
 
 
-def override(name: str, properties: Mapping[str, Json]) -> Json:
-    """Grafana's schema allows only objects as a matcher's options and as values."""
+def override(name: str, properties: Mapping[str, Json | bool]) -> Json:
     settings = [{"id": key, "value": value} for key, value in properties.items()]
     return {
         "matcher": {"id": "byNames", "options": {"mode": "include", "names": [name]}},
@@ -82,7 +81,7 @@ def table(
     width: int = FULL,
 ) -> Json:
     """A click anywhere in a row follows `link`, a title and an address that can use the hidden columns."""
-    unseen = {"custom.hideFrom": {"viz": True, "legend": True, "tooltip": True}}
+    unseen = {"custom.hideFrom.viz": True}
     defaults = {"noValue": "-", "links": [_link(*link)] if link else []}
     panel = _panel("table", title, [target(query, form="table")], width, 8)
     return panel | {
@@ -91,7 +90,7 @@ def table(
 
 
 def sign(title: str, query: str, words: tuple[str, str] | None = None) -> Json:
-    """A figure from the last few heartbeats, whatever the time range. Without `words`, 0 is good."""
+    """One figure. Without `words`, 0 is good."""
     colours = (RED, BLUE) if words else (BLUE, RED)
     meanings = {str(value): {"text": word} for value, word in enumerate(words or ())}
     silent = {"match": "null", "result": {"text": "no data", "color": RED}}
@@ -101,14 +100,10 @@ def sign(title: str, query: str, words: tuple[str, str] | None = None) -> Json:
         "mappings": [{"type": "value", "options": meanings}, {"type": "special", "options": silent}],
         "thresholds": {"mode": "absolute", "steps": steps},
     }
-    return now_only(_panel("stat", title, [target(query)], QUARTER, 4)) | {
+    return _panel("stat", title, [target(query)], QUARTER, 4) | {
         "fieldConfig": {"defaults": defaults, "overrides": []},
         "options": {"reduceOptions": {"calcs": ["last"]}, "graphMode": "none"},
     }
-
-
-def now_only(panel: Json) -> Json:
-    return panel | {"timeFrom": RECENT}
 
 
 def annotation(name: str, colour: str, query: str, end: str = "") -> Json:

@@ -7,7 +7,11 @@ DASHBOARDS_PATH = "/etc/grafana/surgerig"
 
 
 def datasources(database: Database, url: str) -> Json:
-    settings: Json = {"dbName": provisioned(database.name), "httpMode": "POST", "timeInterval": "1ms"}
+    settings: Json = {
+        "dbName": provisioned(database.queried_as[0]),
+        "httpMode": "POST",
+        "timeInterval": "1ms",
+    }
     source: Json = {
         "name": f"surgerig {database.key}",
         "uid": database.uid,

@@ -33,13 +33,13 @@ def station_dashboards(station: Station) -> dict[str, Json]:
 
 def _overview(station: Station) -> Iterator[Json]:
     health = _rows(station, s.HEALTH)
-    yield sign("Monitor", health.latest([s.RUNNING]), ("stopped", "running"))
-    yield sign("Active alarms", health.latest([s.ACTIVE]))
-    yield sign("Unacknowledged alarms", health.latest([s.UNACKNOWLEDGED]))
+    yield sign("Monitor", health.recent().latest([s.RUNNING]), ("stopped", "running"))
+    yield sign("Active alarms", health.recent().latest([s.ACTIVE]))
+    yield sign("Unacknowledged alarms", health.recent().latest([s.UNACKNOWLEDGED]))
     if station.pipes:
-        yield sign("Twin", health.latest([s.TWIN_TRUSTED]), ("not trusted", "trusted"))
+        yield sign("Twin", health.recent().latest([s.TWIN_TRUSTED]), ("not trusted", "trusted"))
     else:
-        yield sign("Sources down", health.latest([s.SOURCES_DOWN]))
+        yield sign("Sources down", health.recent().latest([s.SOURCES_DOWN]))
     for gauge in station.gauges:
         yield _band(station, gauge, (s.MEASURED_TREND, s.PREDICTED_TREND), (s.MAX, s.MIN), "1s")
     columns = s.SENSOR, s.RULE, s.PRIORITY, s.STATE, s.VALUE, s.LIMIT, s.UNIT, s.TEXT
@@ -67,7 +67,9 @@ def _event(station: Station) -> Iterator[Json]:
 
 def _envelope(station: Station) -> Iterator[Json]:
     for pipe in station.pipes:
-        rows = Rows(s.ENVELOPE, {s.SITE: station.name, s.PIPE: pipe, s.UNIT: station.pressure_unit})
+        rows = station.database.rows(
+            s.ENVELOPE, {s.SITE: station.name, s.PIPE: pipe, s.UNIT: station.pressure_unit}
+        )
         for title, unit, top, bottom, marks in (
             ("pressure", station.pressure_unit, s.MAX, s.MIN, {s.HIGH: RED, s.LOW: RED, s.VAPOUR: ORANGE}),
             ("head", "m", s.MAX_HEAD, s.MIN_HEAD, {s.ELEVATION: GREY}),
@@ -89,7 +91,7 @@ def _fatigue(station: Station) -> Iterator[Json]:
     bins = _rows(station, s.FATIGUE_BIN).latest([s.LOW, s.HIGH, s.CYCLES], *place, s.UNIT, s.POINT)
     yield table("Cycles by range of pressure", bins, hidden=[s.POINT])
     for quantity, unit in station.estimates:
-        rows = Rows(s.CONDITION, {s.SITE: station.name, s.QUANTITY: quantity})
+        rows = station.database.rows(s.CONDITION, {s.SITE: station.name, s.QUANTITY: quantity})
         queries = {
             f"$tag_{s.SUBJECT} {name}": rows.summary([quoted(name)], s.SUBJECT)
             for name in (s.VALUE, s.BASELINE)
@@ -103,12 +105,12 @@ def _fatigue(station: Station) -> Iterator[Json]:
 
 def _health(station: Station) -> Iterator[Json]:
     health, sources = _rows(station, s.HEALTH), _rows(station, s.SOURCE_HEALTH)
-    yield sign("Monitor", health.latest([s.RUNNING]), ("stopped", "running"))
-    yield sign("Sources down", health.latest([s.SOURCES_DOWN]))
-    yield sign("Disk", health.latest([s.DISK_OK]), ("failing", "recording"))
-    yield sign("Points refused by InfluxDB", health.latest([s.REFUSED]))
+    yield sign("Monitor", health.recent().latest([s.RUNNING]), ("stopped", "running"))
+    yield sign("Sources down", health.recent().latest([s.SOURCES_DOWN]))
+    yield sign("Disk", health.recent().latest([s.DISK_OK]), ("failing", "recording"))
+    yield sign("Points refused by InfluxDB", health.recent().latest([s.REFUSED]))
     columns = s.UP, s.RATE, s.NOMINAL_RATE, s.SAMPLES, s.LOST, s.TEXT
-    yield panels.now_only(table("Sources", sources.latest(columns, s.SOURCE), width=HALF))
+    yield table("Sources", sources.recent().latest(columns, s.SOURCE), width=HALF)
     gaps = _rows(station, s.GAP).listing([s.STREAM, s.SOURCE, s.DURATION, s.LOST, s.TEXT])
     yield table("Gaps", gaps, width=HALF)
     by_source, by_sensor = f"$tag_{s.SOURCE}", f"$tag_{s.SENSOR}"
@@ -130,7 +132,7 @@ _BOARDS: dict[str, tuple[str, str, Callable[[Station], Iterator[Json]]]] = {
     "overview": ("Station overview", "1h", _overview),
     "event": ("Event detail", "1h", _event),
     "envelope": ("Pipe envelope", "24h", _envelope),
-    "fatigue": ("Fatigue and condition", "30d", _fatigue),
+    "fatigue": ("Fatigue and condition", panels.LONGEST_SPAN, _fatigue),
     "health": ("Acquisition health", "6h", _health),
 }
 
@@ -138,7 +140,7 @@ _BOARDS: dict[str, tuple[str, str, Callable[[Station], Iterator[Json]]]] = {
 def _rows(station: Station, measurement: str, gauge: Gauge | None = None) -> Rows:
     """Readings from before a change of unit are left out, since the axis would misname them."""
     tags = {s.SENSOR: gauge.name, s.UNIT: gauge.unit} if gauge else {}
-    return Rows(measurement, {s.SITE: station.name, **tags})
+    return station.database.rows(measurement, {s.SITE: station.name, **tags})
 
 
 def _band(
@@ -177,7 +179,7 @@ def _event_list(station: Station) -> Json:
 
 
 def _annotations(station: Station) -> Iterator[Json]:
-    raised = Rows(s.ALARM, {s.SITE: station.name, s.STATE: s.RAISED})
+    raised = station.database.rows(s.ALARM, {s.SITE: station.name, s.STATE: s.RAISED})
     yield panels.annotation("Alarms", RED, raised.listing([s.TEXT]))
     if station.sees_surges:
         events = _rows(station, s.EVENT).listing([s.TEXT, s.END_MS])

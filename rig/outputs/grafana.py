@@ -74,6 +74,7 @@ def _station(site: Site) -> Station:
         database=Database(
             url=target.url.rstrip("/"),
             name=target.database or target.bucket or "",
+            is_bucket=not target.database,
             org=target.org,
             token_env=target.token_env,
             username_env=target.username_env,

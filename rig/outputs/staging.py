@@ -1,9 +1,10 @@
 """Result files that appear whole or not at all."""
 
+import secrets
+import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from rig.errors import InputError
 
@@ -19,9 +20,9 @@ def staged(folder: Path, outdated: Sequence[Path] = ()) -> Iterator[Path]:
     is_new = not folder.exists()
     folder.mkdir(parents=True, exist_ok=True)
     try:
-        with TemporaryDirectory(prefix=".unfinished-", dir=folder) as scratch:
-            yield Path(scratch)
-            results = sorted(Path(scratch).iterdir())
+        with _scratch_in(folder) as scratch:
+            yield scratch
+            results = sorted(scratch.iterdir())
             targets = [folder / result.name for result in results]
             for path in (*targets, *outdated):
                 _check_replaceable(path)
@@ -34,6 +35,17 @@ def staged(folder: Path, outdated: Sequence[Path] = ()) -> Iterator[Path]:
             with suppress(OSError):
                 folder.rmdir()
         raise
+
+
+@contextmanager
+def _scratch_in(folder: Path) -> Iterator[Path]:
+    """Only its owner may read one of `tempfile`'s, and on Windows the files made there inherit that."""
+    scratch = folder / f".unfinished-{secrets.token_hex(4)}"
+    scratch.mkdir()
+    try:
+        yield scratch
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
 
 
 def _check_replaceable(path: Path) -> None:

@@ -55,7 +55,10 @@ def station(influx, tmp_path_factory):  # noqa: F811
 
 def _play(site, monitor, writer):
     link = SimpleNamespace(problem=None, backlog=3, refused=2)
-    plant, heart = Plant(site, script=SCRIPT), heartbeat.Heartbeat(site, monitor, writer, link)
+    plant, heart = (
+        Plant(site, script=SCRIPT),
+        heartbeat.Heartbeat(site, monitor, writer, link, lambda: START + second * SECOND),
+    )
     heart.link("logger", True, "connected")
 
     def keep(results):
@@ -65,9 +68,7 @@ def _play(site, monitor, writer):
 
     def beat(second):
         wait_until(lambda: len(writer.folder.numbered_alarms()) == len(monitor.alarms), "the alarms")
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(heartbeat, "now", lambda: START + second * SECOND)
-            asyncio.run(heart.beat(running=second < SECONDS))
+        asyncio.run(heart.beat(running=second < SECONDS))
 
     for second in range(1, SECONDS + 1):
         for block in plant.advance_to(second):

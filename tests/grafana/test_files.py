@@ -13,7 +13,7 @@ from rig.emulator.demo import demo_site
 from rig.errors import InputError
 from rig.site.load import load_site, parse_site
 from rig.site.model import InfluxTarget
-from tests.support.grafana import Written
+from tests.support.grafana import Written, nanoseconds
 
 BUCKET = InfluxTarget(url="https://influx.example.com", bucket="a$b", org='o"$x', token_env="MY_TOKEN")
 LOGIN = InfluxTarget(url="http://localhost:9086", database="d", username_env="WHO", password_env="WORD")
@@ -33,6 +33,8 @@ def demo(tmp_path_factory):
 def check(shared):
     def validator(file, name):
         schema = json.loads((shared / "grafana-schemas" / f"{file}.json").read_text(encoding="utf-8"))
+        if file == "dashboard":  # it has "object" where Grafana's own type is "any"
+            del schema["definitions"]["DynamicConfigValue"]["properties"]["value"]["type"]
         # Two of the files hold only definitions, and so would pass anything as they stand.
         return jsonschema.Draft7Validator(schema | {"$ref": f"#/definitions/{name}"}).validate
 
@@ -90,6 +92,17 @@ def test_limits_and_units_are_the_sites(demo, board):
     assert drawn("discharge") == ("suffix:bar", [3, 10], True)
     assert drawn("crest") == ("suffix:bar", [2], True)
     assert drawn("valve_position") == ("percent", [], False)
+
+
+def test_dashboards_suit_influxdb_3_and_their_signs_ignore_the_time_range(demo):
+    for board in demo.boards.values():
+        assert nanoseconds(board["time"]["from"].removeprefix("now-")) < nanoseconds("72h")
+        for panel in board["panels"]:
+            if panel["type"] == "stat":
+                assert "time > now() - 30s" in panel["targets"][0]["query"]
+                assert "$timeFilter" not in panel["targets"][0]["query"]
+    hiding = [each["properties"] for each in demo.panel("overview", "Events")["fieldConfig"]["overrides"]]
+    assert hiding == [[{"id": "custom.hideFrom.viz", "value": True}]] * 2
 
 
 def test_panels_do_not_overlap_and_links_lead_somewhere(demo):

@@ -165,3 +165,12 @@ def test_odd_names_stay_text_and_find_only_their_own_readings(influx, tmp_path):
             assert not re.search(r"\$[\w{]|\[\[", panel["title"])
             for each in panel["targets"]:
                 influx.query("odd", expanded(each["query"], START, END, SECOND))
+
+
+def test_a_bucket_with_a_slash_is_read_from_its_own_retention_policy(influx, tmp_path):
+    influx.query("", 'CREATE DATABASE "slashed"')
+    influx.query("", 'CREATE RETENTION POLICY "long" ON "slashed" DURATION INF REPLICATION 1')
+    target = InfluxTarget(url=influx.url, bucket="slashed/long")
+    written = record(tmp_path, target, "Hill", {"p": np.full(2000, 5.0)})
+    [source] = written.yaml("provisioning/datasources/")["datasources"]
+    assert drawn(influx, source["jsonData"]["dbName"], written.panel("overview", "p"), START, END)

@@ -6,7 +6,7 @@ from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import pytest
 
-from rig.outputs.influx import forwarder
+from rig.outputs.influx import delivery, forwarder
 from rig.site.model import InfluxTarget
 from tests.support.influx import influx  # noqa: F401
 
@@ -15,6 +15,7 @@ from tests.support.influx import influx  # noqa: F401
 def quick_polling(monkeypatch):
     monkeypatch.setattr(forwarder, "POLL_SECONDS", 0.01)
     monkeypatch.setattr(forwarder, "LONGEST_PAUSE", 0.01)
+    monkeypatch.setattr(delivery, "BRISK", 600)  # or a busy machine would change the order of requests
 
 
 @pytest.fixture

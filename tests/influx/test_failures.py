@@ -1,12 +1,16 @@
 """Outages and error answers, against a real InfluxDB."""
 
+import itertools
+import re
 import threading
 from dataclasses import replace
 
 import pytest
 
+from dashboards.grafana.deployment import compose_file
+from dashboards.grafana.model import Database
 from rig.errors import InputError
-from rig.outputs.influx import Forwarder
+from rig.outputs.influx import Forwarder, delivery
 from rig.outputs.influx.delivery import UndeliveredError
 from rig.outputs.influx.transports import Reply
 from rig.site.model import InfluxTarget
@@ -99,14 +103,55 @@ def test_a_body_too_large_is_split(tmp_path, influx, proxy, proxied):
     assert influx.count(proxy.database, "measured") == 100
 
 
-@pytest.mark.parametrize("status", [400, 422])
-def test_only_the_bad_line_is_set_aside(tmp_path, influx, proxy, proxied, status):
-    proxy.intercept = lambda body: (status, b"unable to parse") if b"value=7 " in body else None
+@pytest.mark.parametrize("status", [400, 413, 422])
+def test_only_the_bad_line_is_set_aside_whatever_the_wording(tmp_path, influx, proxy, proxied, status):
+    proxy.intercept = lambda body: (status, b"nein") if b"value=7 " in body else None
     folder = record(tmp_path, ramp(0, 10))
     assert Forwarder(folder, proxied).close(60)
     assert influx.count(proxy.database, "measured") == 9
     [gap] = folder.gaps(folder.runs()[0], "influxdb")
     assert (gap.lost, gap.start, gap.end) == (1, START + 7 * MILLISECOND, START + 7 * MILLISECOND)
+
+
+def test_a_whole_bad_series_costs_few_requests_and_no_other_series(tmp_path, influx, proxy, proxied):
+    proxy.intercept = lambda body: (400, b"") if re.search(rb"measured,sensor=b\\ b,", body) else None
+    folder = record(tmp_path, ramp(0, 800, ("a", "b b", "b c")), a="bar", **{"b b": "bar", "b c": "bar"})
+    forwarder = Forwarder(folder, proxied)
+    assert forwarder.close(60)
+    assert (forwarder.refused, influx.count(proxy.database, "measured")) == (800, 1600)
+    assert len(proxy.requests) < 30
+
+
+def test_a_server_that_refuses_every_line_is_given_them_all_later(tmp_path, influx, proxy, proxied):
+    proxy.intercept = lambda body: (400, b"partial write: unable to parse")
+    forwarder = Forwarder(record(tmp_path, ramp(0, 100)), proxied)
+    wait_until(lambda: forwarder.problem)
+    proxy.intercept = lambda body: None
+    wait_until(lambda: forwarder.caught_up)
+    assert forwarder.close(60)
+    assert (forwarder.refused, influx.count(proxy.database, "measured")) == (0, 100)
+
+
+def test_a_slow_server_gets_many_requests_at_once(tmp_path, influx, proxy, proxied, monkeypatch):
+    monkeypatch.setattr(delivery, "REQUEST_LINES", 10)
+    monkeypatch.setattr(delivery, "BRISK", 1e-9)
+    together, count = threading.Barrier(8), itertools.count()
+
+    def answer_only_together(body):
+        if 1 <= next(count) <= 8:
+            together.wait(30)
+
+    proxy.intercept = answer_only_together
+    assert Forwarder(record(tmp_path, ramp(0, 200)), proxied).close(60)
+    assert not together.broken and influx.count(proxy.database, "measured") == 200
+
+
+def test_a_bucket_with_no_org_goes_to_the_one_that_compose_makes(tmp_path, proxy):
+    assert Forwarder(record(tmp_path, ramp(0, 3)), InfluxTarget(url=proxy.url, bucket=proxy.database)).close(
+        60
+    )
+    made = compose_file(Database(url=proxy.url, name=proxy.database, token_env="T"))
+    assert f'INIT_ORG: "{proxy.requests[0][1]["org"]}"' in made
 
 
 def test_a_clash_of_field_types_is_reported_and_does_not_block(tmp_path, influx, proxy, target, caplog):

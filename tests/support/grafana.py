@@ -11,6 +11,7 @@ from rig.outputs.influx import Forwarder
 
 MILLISECOND = 1_000_000
 START = 1_790_000_040_000_000_000  # on a whole two minutes
+RECENT = 30_000 * MILLISECOND
 MOST_POINTS = 1000  # about a panel's width
 
 
@@ -55,5 +56,8 @@ def interval_of(panel, start, end):
 def expanded(query, start, end, interval=MILLISECOND):
     times = f"time >= {start // MILLISECOND}ms and time <= {end // MILLISECOND}ms"
     query = query.replace("$timeFilter", times).replace("$__interval", f"{interval // MILLISECOND}ms")
+    query = query.replace(
+        "now() - 30s", f"{(end - RECENT) // MILLISECOND}ms and time <= {end // MILLISECOND}ms"
+    )
     assert not re.search(r"\$[\w{]|\[\[", query), f"Grafana would find a variable in {query}"
     return query

@@ -7,14 +7,14 @@ import re
 import sqlite3
 import threading
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
 from contextlib import ExitStack, asynccontextmanager, closing, suppress
 
 import pyarrow as pa
 
 from firmware_interface.samples import Gap
 from rig.monitor.series import NEVER
-from rig.outputs.influx.delivery import REQUEST_LINES, UndeliveredError, deliver
+from rig.outputs.influx.delivery import REQUEST_LINES, Delivery, Refusal, UndeliveredError
 from rig.outputs.influx.digest import REFUSED, Digest
 from rig.outputs.influx.lines import Lines, from_text
 from rig.outputs.influx.losses import Losses
@@ -105,7 +105,7 @@ class Forwarder:
 
     def _work(self) -> None:
         with ExitStack() as held:
-            transport = held.enter_context(closing(Transport(self._target, self._credentials)))
+            delivery = Delivery(held.enter_context(closing(Transport(self._target, self._credentials))))
             outbox, more = None, True
             while not self._abandoned.is_set():
                 last = self._closing.wait(0 if more else POLL_SECONDS)
@@ -118,7 +118,7 @@ class Forwarder:
                     self.losses.prune(outbox)
                     self.backlog = outbox.points
                     if time.monotonic() >= (self._asked_until if last else self._retry_at):
-                        self._send_round(transport, outbox)
+                        self._send_round(delivery, outbox)
                         more |= outbox.points > 0
                     self.caught_up = not more and not outbox.points
                 except UndeliveredError as error:
@@ -131,37 +131,39 @@ class Forwarder:
                     self._flushed = self.caught_up
                     return
 
-    def _send_round(self, transport: Transport, outbox: Outbox) -> None:
+    def _send_round(self, delivery: Delivery, outbox: Outbox) -> None:
         """The newest of each lane, so that neither a backlog nor a long trace holds up what is fresh."""
-        for lane in (POINTS, TRACES):
-            if parcels := outbox.newest(lane, REQUEST_LINES):
-                if lines := [part for parcel in parcels.values() for part in self._lines(parcel)]:
-                    self._send(transport, next(iter(parcels.values())).run, lane, pa.concat_arrays(lines))
-                outbox.remove(parcels)
-                self.backlog = outbox.points
+        newest = (outbox.newest(lane, delivery.at_once * REQUEST_LINES) for lane in (POINTS, TRACES))
+        rounds = [parcels for parcels in newest if parcels]
+        batches = [pa.concat_arrays([from_text(""), *self._lines(parcels)]) for parcels in rounds]
+        for parcels, lines, refusal in zip(rounds, batches, delivery.send(batches), strict=True):
+            if refusal:
+                self._record(next(iter(parcels.values())), refusal)
+            if len(lines):
+                self.sent, self._backoff = self.sent + len(lines) - (refusal.count if refusal else 0), 0.0
+            outbox.remove(parcels)
+            self.backlog = outbox.points
         if self.problem and (self._backoff == 0 or not outbox.points):
             log.warning("InfluxDB at %s is taking data again.", self._url)
             self.problem, self.needs_a_person = None, False
             self._reported.clear()
 
-    def _lines(self, parcel: Parcel) -> list[Lines]:
-        if parcel.lane == POINTS:
-            return [from_text(parcel.content)]
-        return list(trace_lines(self._folder, self._folder.run(parcel.run), parcel))
+    def _lines(self, parcels: dict[int, Parcel]) -> Iterator[Lines]:
+        for parcel in parcels.values():
+            if parcel.lane == POINTS:
+                yield from_text(parcel.content)
+            else:
+                yield from trace_lines(self._folder, self._folder.run(parcel.run), parcel)
 
-    def _send(self, transport: Transport, run: int, lane: int, lines: Lines) -> None:
-        refusals = list(deliver(transport, lines))
-        source = LANE_NAMES[lane]
-        gaps = [Gap(source, one.start, one.end, one.count, self._clean(one.reason)) for one in refusals]
-        if gaps:
-            if not self.refused:
-                log.warning("InfluxDB at %s refused some points: %s.", self._url, gaps[0].reason)
-            with suppress(OSError, sqlite3.Error):  # a full disk must not stop the sending
-                Cursor(self._folder, self._destination).record_gaps(run, REFUSED, gaps)
-        refused = sum(gap.lost for gap in gaps)
-        self.refused += refused
-        self.sent += len(lines) - refused
-        self._backoff = 0.0
+    def _record(self, parcel: Parcel, refusal: Refusal) -> None:
+        gap = Gap(
+            LANE_NAMES[parcel.lane], refusal.start, refusal.end, refusal.count, self._clean(refusal.reason)
+        )
+        if not self.refused:
+            log.warning("InfluxDB at %s refused some points: %s.", self._url, gap.reason)
+        with suppress(OSError, sqlite3.Error):  # a full disk must not stop the sending
+            Cursor(self._folder, self._destination).record_gaps(parcel.run, REFUSED, [gap])
+        self.refused += refusal.count
 
     def _fail(self, kind: int | str, problem: str, asked: float) -> None:
         now = time.monotonic()

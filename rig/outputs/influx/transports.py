@@ -2,17 +2,21 @@
 
 import gzip
 import re
+import threading
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import urlencode
 
 import urllib3
 
+from dashboards import series
 from rig.site.credentials import Credentials
 from rig.site.model import InfluxTarget
 
 TIMEOUT = 20.0  # s
 FIRST_WITH_CLIENT = (1, 8)
+MOST_REQUESTS = 32  # at a time
+REFUSALS = (400, 413, 422)  # the statuses that may be about the lines themselves
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,37 +30,37 @@ class Reply:
 class Transport:
     """Posts through influxdb-client where the server can take that, and else to /write.
 
-    It chooses afresh after any failure, since the server may come back as another version.
+    It chooses afresh after any failure, since the server may come back as another version. Several threads
+    may post at once.
     """
 
     def __init__(self, target: InfluxTarget, credentials: Credentials) -> None:
         self._target, self._url = target, target.url.rstrip("/")
         self._name = target.database or target.bucket or ""
         self._headers = {"Authorization": credentials.header} if credentials.header else {}
-        self._pool = urllib3.PoolManager(retries=False, timeout=TIMEOUT)
+        self._pool = urllib3.PoolManager(retries=False, timeout=TIMEOUT, maxsize=MOST_REQUESTS)
         self._client: Any = None
+        self._making_client = threading.Lock()
         self._use_client: bool | None = None
 
     def post(self, body: bytes) -> Reply:
         packed = gzip.compress(body, compresslevel=1)  # higher levels cost far more than they save
-        if self._use_client is None:
+        if (use_client := self._use_client) is None:
             if self._target.bucket:
-                self._use_client = True
+                use_client = True
             elif (ping := self._request("GET", "ping")).status:
-                self._use_client = self._takes_database_as_bucket(_version(ping))
+                use_client = self._takes_database_as_bucket(_version(ping))
             else:
                 return ping
-        reply = self._write(packed)
-        if reply.status == 404 and self._use_client and "database not found" not in reply.text:
+        reply = self._write(packed, use_client)
+        if reply.status == 404 and use_client and "database not found" not in reply.text:
             # The client's path is missing on an old server, and behind some proxies.
             version = _version(self._request("GET", "ping"))
             if self._target.database or (version and version < FIRST_WITH_CLIENT):
-                self._use_client = False
-                reply = self._write(packed)
+                reply = self._write(packed, use_client := False)
         if reply.status == 404 and "database not found" in reply.text:
-            reply = self._create_database() or self._write(packed)
-        if reply.status != 204:
-            self._use_client = None
+            reply = self._create_database() or self._write(packed, use_client)
+        self._use_client = use_client if reply.status in (204, *REFUSALS) else None
         return reply
 
     def close(self) -> None:
@@ -78,16 +82,17 @@ class Transport:
 
     def _create_database(self) -> Reply | None:
         """Returns the failure, if it fails."""
-        quoted = re.sub(r'["\\]', r"\\\g<0>", self._database()["db"])
-        created = self._request("POST", "query?" + urlencode({"q": f'CREATE DATABASE "{quoted}"'}))
+        names = [re.sub(r'["\\]', r"\\\g<0>", name) for name in self._database().values()]
+        statement = "CREATE DATABASE " + " WITH NAME ".join(f'"{name}"' for name in names)
+        created = self._request("POST", "query?" + urlencode({"q": statement}))
         if not created.status or created.status >= 500:
             return created
         if created.status != 200 or '"error"' in created.text:  # a failed query can come with 200
             return Reply(404, f"the database is missing and could not be created: {created.text}")
         return None
 
-    def _write(self, packed: bytes) -> Reply:
-        if self._use_client:
+    def _write(self, packed: bytes, use_client: bool) -> Reply:
+        if use_client:
             return self._write_with_client(packed)
         return self._request("POST", f"write?{urlencode(self._database())}", packed)  # ns are the default
 
@@ -106,13 +111,16 @@ class Transport:
         from influxdb_client.rest import ApiException
         from influxdb_client.service.write_service import WriteService
 
-        if self._client is None:
-            self._client = InfluxDBClient(self._url, timeout=TIMEOUT * 1000)
-            self._client.api_client.default_headers.update(self._headers)
+        with self._making_client:
+            if self._client is None:
+                self._client = InfluxDBClient(
+                    self._url, timeout=TIMEOUT * 1000, connection_pool_maxsize=MOST_REQUESTS
+                )
+                self._client.api_client.default_headers.update(self._headers)
         service: Any = WriteService(self._client.api_client)  # type: ignore[no-untyped-call]
         try:
             _, status, _ = service.post_write_with_http_info(
-                self._target.org or "-",  # 1.8 and 3 ignore it
+                self._target.org or series.USUAL_ORG,  # 1.8 and 3 ignore it
                 self._name,
                 packed,
                 precision="ns",
