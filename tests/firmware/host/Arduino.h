@@ -22,6 +22,7 @@ inline int analogRead(uint8_t pin) { return pin == A0 ? 512 : 256 + duty; }  // 
 static struct {
   void begin(unsigned long) {}
   void write(uint8_t value) { putchar(value); }
+  int availableForWrite() { return 1; }
   int available() {
     pollfd input = {0, POLLIN, 0};
     fflush(stdout);
