@@ -53,6 +53,7 @@ class User:
     venv: Path
     folder: Path
     home: Path
+    is_nobody: bool = True
 
     def run(self, words: str) -> subprocess.CompletedProcess[str]:
         return subprocess.run(
@@ -63,7 +64,7 @@ class User:
             capture_output=True,
             encoding="utf-8",
             timeout=600,
-            **NOBODY,
+            **(NOBODY if self.is_nobody else {}),
         )
 
     def fails(self, words: str, status: int = 0, saying: str = "") -> bool:
