@@ -43,7 +43,7 @@ TESTS = (
     *(f"tests/monitor/test_{name}.py" for name in ("limits", "rules", "health", "settings", "bands")),
     *("tests/signals/test_spikes.py", "tests/signals/test_over_range.py", "tests/influx/test_points.py"),
 )
-SECONDS_A_MUTANT = 6.0  # of tests, the quickest first
+SECONDS_A_MUTANT = 12.0  # of tests, the quickest first
 HUNG = 4.0  # s beyond three times a test's own, after which it counts as failed
 PAIRS = [(ast.Lt, ast.GtE), (ast.LtE, ast.Gt), (ast.Eq, ast.NotEq), (ast.Is, ast.IsNot), (ast.In, ast.NotIn)]
 PAIRS += [(ast.Add, ast.Sub), (ast.Mult, ast.Div), (ast.BitAnd, ast.BitOr)]
@@ -81,7 +81,7 @@ def changes_of(node: ast.AST) -> Iterator[ast.AST]:
         case ast.Constant(value=bool(value)):
             yield ast.Constant(not value)
         case ast.Expr(value=ast.Call() | ast.Await()) | ast.AugAssign() if not ast.unparse(node).startswith(
-            "log."
+            ("log.", "super().__init__")  # without the last, the function could not be swapped in
         ):
             yield ast.Pass()
 
@@ -91,6 +91,8 @@ def mutants_of(path: Path) -> Iterator[Mutant]:
     functions = (each for each in ast.walk(tree) if isinstance(each, ast.FunctionDef | ast.AsyncFunctionDef))
     inside = {node for function in functions for statement in function.body for node in ast.walk(statement)}
     hints = [getattr(node, field, None) for node in inside for field in ("annotation", "returns")]
+    # These only guard against the program's own mistakes, so no input can show that they are gone.
+    hints += [it.value for it in inside if isinstance(it, ast.keyword) and it.arg in ("strict", "daemon")]
     inside -= {node for hint in filter(None, hints) for node in ast.walk(hint)}
     for number, node in enumerate(ast.walk(tree)):
         for change, new in enumerate(changes_of(node) if node in inside else ()):

@@ -193,3 +193,11 @@ async def test_stalled_browsers_hold_little_memory_and_keep_nobody_out(monkeypat
                     assert response.status == 200
             assert await fetch_script() == size
             assert tracemalloc.get_traced_memory()[0] < 16 * 400_000  # a copy each would be 48 times 4 MB
+
+
+async def test_a_strong_token_gets_no_warning_and_no_token_no_cookie(token, monkeypatch, caplog):
+    assert access.token_for("127.0.0.1") == token and not caplog.records
+    async with serve_page(Station().view, 0) as url, aiohttp.ClientSession(url) as client:
+        cookie = f'surgerig{urlsplit(url).port}="\\351.00"'
+        async with client.get("/live/state", headers={"Cookie": cookie}) as answer:
+            assert (answer.status, dict(answer.cookies)) == (401, {})

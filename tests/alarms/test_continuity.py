@@ -117,3 +117,29 @@ def test_a_health_alarm_follows_its_own_delays_and_outlives_a_run():
     assert health(0, active=old) == health(frozen, frozen, active=old) == [("frozen", 0, None)]
     assert health(0, 0, 0, active=old) == [("frozen", 0, 10)]
     assert health(Quality.MISSING, more='[alarms.missing]\non_delay = "0 s"') == [("missing", 10, None)]
+
+
+def test_the_worse_extreme_is_the_one_further_from_the_limit():
+    carried = carrying(replace(OLD, limit=5, extreme=4))
+    assert carried.continued(replace(OLD, time=1, limit=5, extreme=2)).extreme == 2
+
+
+def test_an_alarm_keeps_its_event_and_a_late_spike_joins_none(monkeypatch):
+    monkeypatch.setattr(ledger, "RECENT", 2)
+    book, alarm = ledger.Ledger(), replace(OLD, event=None)
+    book.enter(alarm)
+    for event in (1, 2, 3):
+        book.group(event, (event - 1) * 10 * SECOND, event * 10 * SECOND - 1)
+    assert book.enter(replace(alarm, extreme=9)).event == 1
+    late = replace(alarm, time=99 * SECOND)
+    book.enter(late), book.enter(replace(late, verdict="spike"))
+    assert book.group(4, 90 * SECOND, 100 * SECOND) == []
+
+
+def test_a_full_ledger_forgets_the_oldest_cleared_alarms_and_no_others(monkeypatch):
+    monkeypatch.setattr(ledger, "MOST_ALARMS", 10)
+    book = ledger.Ledger()
+    for time in range(11):
+        assert len(book.alarms) == time
+        book.enter(replace(OLD, time=time, event=None, cleared=time or None))
+    assert [alarm.time for alarm in book.group(1, 0, 99)] == [0, *range(3, 11)]

@@ -151,3 +151,30 @@ def test_a_possible_alarm_becomes_sure_and_a_sure_one_stays_so():
         False,
         True,
     ]
+
+
+def test_a_latch_ignores_only_what_could_change_nothing():
+    latch = Latch(HIGH)
+    assert latch.ignores(9) and not latch.ignores(11)
+    watch(latch, [11])
+    assert not latch.ignores(9)
+
+
+def test_a_swing_alarm_clears_and_a_clipped_breach_is_told_once():
+    swing = Swing(Latch(HIGH), 16 * SECOND)
+    assert spans(watch(swing, [0, 12] + [12] * 3)) == [(1, None)]
+    watch(swing, [12] * 20, 5)
+    assert spans(watch(swing, [12] * 9, 25) + watch(swing, [30], 34))[-1] == (34, None)
+    latch = Latch(HIGH)
+    assert [len(watch(latch, [11], at, Quality.CLIPPED)) for at in (0, 1)] == [1, 0]
+
+
+def test_a_delayed_limit_takes_calm_before_a_breach_in_one_block():
+    latch = Latch(replace(HIGH, on_delay=SECOND))
+    watch(latch, [11, 11])
+    assert spans(watch(latch, [5] * 5 + [11, 11], 2)) == [(0, 5), (7, None)]
+
+
+def test_a_short_breach_in_a_window_does_not_hide_a_long_one_after_it():
+    latch = WindowLatch(Policy(on_delay=0.3), SECOND)
+    assert window(latch, 0, [19, 5, 11]).time == 0.3 * SECOND

@@ -180,7 +180,7 @@ def test_shelves_are_replaced_ended_by_rule_and_listed_longest_first(tmp_path):
     ]
     assert desk.acknowledge(None, "Ana") == []
     assert [change.rule for change in desk.unshelve("p", "low", "Ana")] == ["low"]
-    with pytest.raises(InputError, match='no shelf "p:low". Shelved now: old:odd, p:high'):
+    with pytest.raises(InputError, match=r'no shelf "p:low". Shelved now: old:odd, p:high'):
         desk.unshelve("p", "low", "Ana")
     assert [change.rule for change in desk.unshelve("p", None, "Ana")] == ["high"]
     clock.now += 40 * SECOND
