@@ -227,3 +227,41 @@ def test_the_command_overwrites_only_when_told(tmp_path, capsys):
     import_inp(model, out, "400 m/s", overwrite=True, as_json=True)
     assert '"wave_speed_m_s": 400.0' in capsys.readouterr().out
     assert parse_site(out.read_text(encoding="utf-8"), out).network.pipes["P1"].wave_speed == 400
+
+
+def imported_from(tmp_path, more):
+    (tmp_path / "model.inp").write_text(LINE + PIPE + more, encoding="utf-8")
+    return import_network(tmp_path / "model.inp", "1000 m/s")
+
+
+def test_a_pipe_that_only_holds_a_place_is_left_out_with_all_beyond_it(tmp_path):
+    spare = (
+        "[PIPES]\nS1 A C 900 0.0001 130\nS2 C D 9 0.0001 130\nS3 D E 9 100 130\n[JUNCTIONS]\nD 0 5\nE 0 0\n"
+    )
+    imported = imported_from(tmp_path, spare)
+    assert imported.head_difference < 0.01 and imported.counts["pipes"] == 3
+    assert {("S1", "S2", "S3"), ("D", "E")} <= {note.items for note in imported.notes}
+
+
+def test_a_unit_of_pressure_from_a_later_epanet_matters_only_where_a_pressure_is_given(tmp_path):
+    assert imported_from(tmp_path, "[OPTIONS]\nPRESSURE BAR\n").head_difference < 0.01
+    with pytest.raises(InputError, match="change the pressure units"):
+        imported_from(tmp_path, "[OPTIONS]\nPRESSURE BAR\n[VALVES]\nV A B 150 PRV 3\n")
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        "[PIPES]\nX A C 1 99999 120\n",
+        "[JUNCTIONS]\nD 0 5\n[PIPES]\nX C D 1 200 1e6\n",
+        "[JUNCTIONS]\nD 0 5\n[PUMPS]\nU C D 1\n",
+        "[EMITTERS]\nC 1e-12\n",
+    ],
+)
+def test_what_modellers_write_for_next_to_nothing_is_imported(tmp_path, more):
+    assert imported_from(tmp_path, more).head_difference < 0.01
+
+
+def test_a_time_that_would_crash_the_engine_is_refused(tmp_path):
+    with pytest.raises(InputError, match="line 15: a time is at most"):
+        imported_from(tmp_path, "[TIMES]\nDURATION 1:00:00:00:00\n")

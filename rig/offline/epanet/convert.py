@@ -103,6 +103,13 @@ def _draft(source: Source, model: Snapshot, wave_speed: str) -> Draft:
     draft.note(f"EPANET has no wave speeds, so every pipe has {wave_speed}. A surge is in proportion to it.")
     if not model.balanced:
         draft.note("EPANET could not balance this network, so its heads and valve openings are in doubt.")
+    if model.unbuilt:
+        draft.note(
+            "Pipes of next to no bore only hold a place, and are left out with all beyond them.",
+            *model.unbuilt,
+        )
+    if model.unjoined:
+        draft.note("Nodes that no pipe of any bore reaches are left out.", *model.unjoined)
     for section, text in _LEFT_OUT.items():
         if lines := [line.text for line in source.sections[section]]:
             draft.note(text, *_entries(section, lines))

@@ -1,6 +1,7 @@
 """EPANET's pipes, pumps and valves as site tables."""
 
 import math
+from dataclasses import replace
 
 from rig.offline.epanet.draft import Draft, Names, Table
 from rig.offline.epanet.snapshot import FOOT, Link, Snapshot, State
@@ -13,6 +14,7 @@ _NO_HEAD = 1e-3  # m
 _LEAST_LOSS = 0.01  # velocity heads: a site's valve must have some
 _ASSUMED_LIFT = 30.0  # m
 _FASTEST = 2.0  # of rated speed, in a site file
+_WIDEST, _MOST_C = 20.0, 1000.0  # likewise
 
 Curve = tuple[tuple[float, float], ...]
 
@@ -43,6 +45,9 @@ class Links:
         )
 
     def _pipe(self, link: Link, name: str) -> Table:
+        if link.diameter > _WIDEST:
+            self.draft.remark("pipes", name, f"Wider than any real pipe, so it is given {_WIDEST:g} m.")
+            link = replace(link, diameter=_WIDEST)
         table: Table = {
             "length": self.units.length.write(link.length),
             "diameter": self.units.diameter.write(link.diameter),
@@ -64,7 +69,11 @@ class Links:
 
     def _friction(self, link: Link, name: str) -> Table:
         if self.model.formula == "H-W":
-            return {"hazen_williams": link.roughness}
+            if (factor := min(link.roughness, _MOST_C)) != link.roughness:
+                self.draft.remark(
+                    "pipes", name, "Its Hazen-Williams factor is beyond any real one, and is limited."
+                )
+            return {"hazen_williams": factor}
         if self.model.formula == "C-M":
             self.draft.note("Each Manning's n is written as the Darcy factor that loses the same head.")
             slope_at_unit_velocity = (link.roughness / FOOT / 1.49) ** 2 * (

@@ -7,6 +7,7 @@ from rig.offline.epanet.snapshot import Node, PressureLaw, Snapshot
 from solver import Fluid
 
 _SQUARE_ROOT = 0.5
+_NO_EMITTER = 1e-10  # m3/s at a metre of pressure
 
 
 def add_nodes(draft: Draft, model: Snapshot, link_names: Names) -> None:
@@ -31,7 +32,7 @@ def add_nodes(draft: Draft, model: Snapshot, link_names: Names) -> None:
         elif demand:
             table["demand"] = model.units.flow.write(demand)
             draft.note("Demands are drawn whatever the pressure, as in the model, so they damp no surge.")
-        if node.emitter:
+        if node.emitter > _NO_EMITTER:
             _add_emitter(draft, model, node, link_names.new(f"{node.name} emitter"))
 
 

@@ -12,12 +12,13 @@ from rig.offline.epanet.source import Source
 
 _VISCOSITY = 1.1e-5 * FOOT**2  # m2/s, EPANET's water
 _UNBALANCED = 1
+_PLACEHOLDER = 1e-4  # m of bore, below which a pipe only stands for one that may be built
 
 # The toolkit's codes.
 _NODE_COUNT, _LINK_COUNT = 0, 2
 _ELEVATION, _EMITTER, _DEMAND, _HEAD, _PRESSURE = 0, 3, 9, 10, 11
 _DIAMETER, _LENGTH, _ROUGHNESS, _MINOR_LOSS, _FLOW, _SETTING = 0, 1, 2, 3, 8, 12
-_STATE, _EFFICIENCY, _POWER = 16, 17, 18
+_INITIAL_STATUS, _STATE, _EFFICIENCY, _POWER = 4, 16, 17, 18
 _EMITTER_EXPONENT, _FORMULA, _SPECIFIC_GRAVITY, _RELATIVE_VISCOSITY = 3, 7, 12, 13
 _NODE_KINDS = ("junction", "reservoir", "tank")
 _LINK_KINDS = ("CV", "pipe", "pump", "PRV", "PSV", "PBV", "FCV", "TCV", "GPV")
@@ -68,13 +69,15 @@ class _Reader:
 
     def _solve(self) -> None:
         engine = self.engine
-        warning = engine.solve()
-        states = {link: engine.number("getlinkvalue", link, _STATE) for link in self.link_indices}
-        self.cut_off = self._unsupplied(link for link, state in states.items() if state >= State.OPEN)
-        if self.cut_off:  # EPANET would force their demands through the closed links
-            for junction in self.cut_off:
-                self._stop_drawing(junction)
+        self.cut_off: set[int] = set()
+        while True:  # EPANET would force demands through closed links, and without them more may close
             warning = engine.solve()
+            passing = [it for it in self.built if engine.number("getlinkvalue", it, _STATE) >= State.OPEN]
+            if not (more := self._unsupplied(passing) - self.cut_off):
+                break
+            self.cut_off |= more
+            for junction in more:
+                self._stop_drawing(junction)
         self.balanced = warning != _UNBALANCED
         self.nodes = {index: self._node(index) for index in self.node_indices}
         if not all(math.isfinite(node.head) for node in self.nodes.values()):
@@ -89,9 +92,16 @@ class _Reader:
 
     def snapshot(self) -> Snapshot:
         self._refuse_islands()
+        self.built = [index for index in self.link_indices if not self._is_placeholder(index)]
+        for index in set(self.link_indices) - set(self.built):  # or the equations may have no solution
+            if _LINK_KINDS[self.engine.integer("getlinktype", index)] == "pipe":
+                self.engine.call("setlinkvalue", index, _INITIAL_STATUS, 0.0)
         self._solve()
         engine, per_pressure = self.engine, self.head_per_pressure
-        links = [self._link(index) for index in self.link_indices]
+        every = {index: self._link(index) for index in self.link_indices}
+        stranded = {self.nodes[index].name for index in self._unsupplied(self.built)}
+        links = [every[index] for index in self.built if every[index].start.name not in stranded]
+        joined, kept = {node.name for it in links for node in (it.start, it.end)}, {it.name for it in links}
         by_pressure, least, full, exponent = engine.ask("getdemandmodel", gives="iddd")
         return Snapshot(
             units=self.units,
@@ -103,10 +113,16 @@ class _Reader:
             if by_pressure
             else None,
             balanced=self.balanced,
-            nodes=self._with_outflows(),
+            nodes=[node for node in self._with_outflows() if node.name in joined],
+            unbuilt=[link.name for link in every.values() if link.name not in kept],
+            unjoined=[node.name for node in self.nodes.values() if node.name not in joined],
             links=links,
             cut_off={self.nodes[index].name for index in self.cut_off},
         )
+
+    def _is_placeholder(self, link: int) -> bool:
+        bore = self.engine.number("getlinkvalue", link, _DIAMETER) * self.units.diameter.size
+        return _LINK_KINDS[self.engine.integer("getlinktype", link)] in ("CV", "pipe") and bore < _PLACEHOLDER
 
     def _node(self, index: int) -> Node:
         engine, size = self.engine, self.units.length.size

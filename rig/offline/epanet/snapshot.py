@@ -111,3 +111,5 @@ class Snapshot:
     nodes: list[Node]
     links: list[Link]
     cut_off: set[str]  # junctions that no open link supplies, where EPANET's heads mean nothing
+    unbuilt: list[str]  # pipes of next to no bore, and the links beyond them
+    unjoined: list[str]  # nodes that no other link reaches

@@ -39,6 +39,7 @@ class Source:
     path: Path
     sections: dict[str, list[Line]] = field(default_factory=lambda: defaultdict(list))
     aliases: dict[str, str] = field(default_factory=dict)  # of names that the engine could not hold
+    newer_pressure_unit: Line | None = None  # one that only EPANET 2.3 has
 
     def for_engine(self) -> str:
         blocks = ([f"[{name}]", *(line.for_engine for line in self.sections[name])] for name in HYDRAULIC)
@@ -55,7 +56,14 @@ class Source:
         words = [quoted.strip() or bare for quoted, bare in _WORD.findall(text)]
         if section == "OPTIONS" and words[0].upper().startswith(_IDLE_OPTIONS):
             return
-        if len(words) < _FEWEST_VALUES.get(section, 0):
+        if section == "OPTIONS" and re.fullmatch(r"PRES\w* (BAR|FEET)", text.upper()):
+            self.newer_pressure_unit = Line(number, text, "")
+            return
+        if section in ("TIMES", "CONTROLS", "RULES") and re.search(r"(?<!\S)[\d.]*(:[\d.]*){3}", text):
+            # It would crash the engine, and this program with it.
+            raise InputError(f"{self.path}, line {number}: a time is at most like 1:30:00.\n    {text[:160]}")
+        is_old_pump = section == "PUMPS" and len(words) == 4 and words[3][0].isdigit()  # its power alone
+        if len(words) < _FEWEST_VALUES.get(section, 0) and not is_old_pump:
             problem = f"a line of [{section}] needs at least {_FEWEST_VALUES[section]} values"
             raise InputError(f"{self.path}, line {number}: {problem}.\n    {text[:160]}")
         plain = " ".join(map(self._plain, words)) if section in HYDRAULIC else ""
@@ -105,7 +113,30 @@ def read_source(path: Path) -> Source:
                 f"{path}: it lists no [{needed}], so it is not a pipe network in EPANET's .inp format. "
                 "In EPANET, use File > Export > Network."
             )
+    if (unit := source.newer_pressure_unit) and (user := _first_pressure(source)):
+        raise InputError(
+            f"{path}, line {unit.number}: EPANET 2.2 has no such unit of pressure, and line {user.number} "
+            "may be in it. In EPANET, change the pressure units to meters or psi, and export it again."
+        )
     return source
+
+
+def _first_pressure(source: Source) -> Line | None:
+    """The first line whose meaning may rest on the unit of pressure."""
+    junctions = "|".join(re.escape(line.text.split()[0]) for line in source.sections["JUNCTIONS"])
+    patterns = {
+        "VALVES": r"\b(PRV|PSV|PBV)\b",
+        "EMITTERS": "",
+        "OPTIONS": r"^DEMAND MODEL PDA",
+        "CONTROLS": rf"\bIF \w+ ({junctions}) ",
+    }
+    lines = (
+        line
+        for name, it in patterns.items()
+        for line in source.sections[name]
+        if re.search(it, line.text, re.I)
+    )
+    return next(lines, None)
 
 
 def _decode(path: Path) -> str:
