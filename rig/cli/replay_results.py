@@ -46,6 +46,7 @@ def replay_json(site: Site, result: Replay) -> dict[str, Any]:
                 "peak_predicted": sensor.predicted.peak,
                 "trough_measured": sensor.measured.trough,
                 "trough_predicted": sensor.predicted.trough,
+                **dict(zip(("peak_clipped", "trough_clipped"), sensor.are_extremes_clipped, strict=True)),
                 **dict(zip(("peak_band", "trough_band"), _bands(site, name, sensor), strict=True)),
             }
             for name, sensor in result.sensors.items()
@@ -66,7 +67,9 @@ def replay_lines(site: Site, result: Replay) -> list[str]:
 
     rows = [("sensor", "unit", "samples", "peak", "predicted", "lowest", "predicted")]
     for name, sensor in result.sensors.items():
-        peaks, troughs = zip(pair(sensor.measured), pair(sensor.predicted), strict=True)
+        shown = zip(("over ", "under "), sensor.are_extremes_clipped, pair(sensor.measured), strict=True)
+        measured = [mark * is_clipped + text for mark, is_clipped, text in shown]
+        peaks, troughs = zip(measured, pair(sensor.predicted), strict=True)
         if sensor.predicted.count and math.isfinite(sum(bands := _bands(site, name, sensor))):
             peaks, troughs = (
                 (seen, f"{model} +/- {band:.2g}")

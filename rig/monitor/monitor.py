@@ -46,7 +46,8 @@ class Monitor:
 
     `intervals` holds the nominal seconds between samples of each sensor that will deliver any. `dated` is
     False for a recording that counts its own seconds, on which the site's schedules then run. `health` is for
-    samples that came from the drivers, whose quality tells of the instruments; a file's blanks do not.
+    samples that came from the drivers, whose quality tells of the instruments; a file's blanks do not,
+    but its clipped readings do.
     `memory` is what earlier runs asked to have remembered, and `active` the alarms that they left.
     `watch` and `analyse` may each have its own thread. Give every block to both.
     """
@@ -81,7 +82,7 @@ class Monitor:
         self._carried = Carried(self.resumed, max(GRACE, 5 * timing.settle), clocks, site)
         self._source_rules: dict[str, Rule] = {}
         self._limits = {sensor.name: limit_rules(sensor, timing, self._carried) for sensor in instruments}
-        self._ailments = {s.name: sensor_ailments(s, timing, self._carried) for s in instruments if health}
+        self._ailments = {s.name: sensor_ailments(s, timing, self._carried, health) for s in instruments}
         filters = spike_filters(site, intervals)
         self._spike_filters = {name: each for name, each in filters.items() if self._limits.get(name)}
         self._reviews = {

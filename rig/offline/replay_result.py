@@ -42,12 +42,18 @@ class Extremes:
 class SensorResult:
     measured: Extremes = field(default_factory=Extremes)
     predicted: Extremes = field(default_factory=Extremes)
+    clipped: Extremes = field(default_factory=Extremes)
     missing: int = 0  # times at which it should have had a value
     out_of_order: int = 0  # samples not later than one before them
     spikes: int = 0
     doubtful: int = 0  # predictions that the twin flagged
     extreme_times: tuple[int, int] = NEVER, NEVER  # of the predicted peak and trough
     bands: tuple[float, float] = math.nan, math.nan  # Pa, of the twin at those times
+
+    @property
+    def are_extremes_clipped(self) -> tuple[bool, bool]:
+        """Whether the true peak, and the true trough, lie further out than those measured."""
+        return self.clipped.peak == self.measured.peak, self.clipped.trough == self.measured.trough
 
     def add_prediction(self, prediction: Prediction) -> bool:
         """Whether it holds a new extreme."""
@@ -126,11 +132,13 @@ class Replay:
 
 
 def count_samples(block: Block, sensors: Mapping[str, SensorResult], latest: dict[str, int]) -> None:
-    for name, values in zip(block.channels, block.values, strict=True):
+    for name, values, quality in zip(block.channels, block.values, block.quality, strict=True):
         unknown = np.isnan(values)
         newest = np.maximum.accumulate(np.append(latest[name], block.times))
         latest[name] = int(newest[-1])
         sensors[name].measured.add(values)
+        if quality.any():
+            sensors[name].clipped.add(values[quality & np.uint8(Quality.CLIPPED) != 0])
         sensors[name].missing += int(np.count_nonzero(unknown))
         sensors[name].out_of_order += int(np.count_nonzero((block.times <= newest[:-1]) & ~unknown))
 

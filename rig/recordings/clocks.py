@@ -117,10 +117,12 @@ class WallClock:
         self._last_offset = int(offsets[-1])
         for row in np.flatnonzero(changes):
             if changes[row] < 0 and not back[row] and steps[row] < -changes[row]:
-                raise InputError(
-                    f"clocks in {zone} went back before {_moment(written[row])}, "
-                    f"but its times do not. {fixed}"
+                self._findings.note(
+                    f"Clocks in {zone} went back before {_moment(written[row])}, but the repeated hour is "
+                    "there only once, so one hour is missing. If its clock did not change, give its fixed "
+                    "offset instead."
                 )
+                continue
             self._findings.note(
                 f"The change of daylight-saving time at {_moment(written[row])} is allowed for."
             )

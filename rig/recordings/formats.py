@@ -4,10 +4,12 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from rig.errors import InputError, suggestion
+from rig.recordings.archives import is_archive, open_archive
+from rig.recordings.arrays import is_array_file, open_arrays
 from rig.recordings.excel import is_workbook, open_workbook
 from rig.recordings.folder import FolderRecording
 from rig.recordings.influx import InfluxRecording, is_influx_range
-from rig.recordings.joining import JoinedRecording, split_parts
+from rig.recordings.joining import JoinedRecording, Opener, split_parts
 from rig.recordings.lvm import LvmRecording, is_lvm
 from rig.recordings.oscilloscope import OscilloscopeRecording, is_oscilloscope
 from rig.recordings.parquet import is_parquet, open_parquet
@@ -17,11 +19,12 @@ from rig.recordings.text.reader import TextRecording
 from rig.recordings.toa5 import is_toa5, open_toa5
 from rig.store.layout import is_data_folder
 
-Opener = Callable[[Path, ReadOptions], Recording]
 HEAD = 1 << 13  # bytes by which a format is known
 # One row a format: whether a file's first bytes are its own, and how to open it. The first to claim it wins.
 FORMATS: tuple[tuple[Callable[[bytes], bool], Opener], ...] = (
     (is_workbook, open_workbook),
+    (is_archive, lambda path, options: open_archive(path, options, _open_one, _has_likely_name)),
+    (is_array_file, open_arrays),
     (is_parquet, open_parquet),
     (is_tdms, TdmsRecording),
     (is_lvm, LvmRecording),
@@ -59,10 +62,14 @@ def expand_folders(paths: Iterable[Path]) -> list[Path]:
 
 
 def _may_be_recording(path: Path) -> bool:
-    name = path.name.lower()
-    if name.startswith((".", "~$", "readme", "license", "thumbs.db")) or name.endswith(_NOT_RECORDINGS):
-        return False
-    return not path.is_dir() or is_data_folder(path)
+    return _has_likely_name(path.name) and (not path.is_dir() or is_data_folder(path))
+
+
+def _has_likely_name(name: str) -> bool:
+    name = name.lower()
+    return not (
+        name.startswith((".", "~$", "readme", "license", "thumbs.db")) or name.endswith(_NOT_RECORDINGS)
+    )
 
 
 def _open_one(path: Path, options: ReadOptions) -> Recording:

@@ -9,9 +9,11 @@ from pathlib import Path
 
 from firmware_interface.samples import SECOND, Block
 from rig.errors import InputError
+from rig.plain import a_few
 from rig.recordings.axes import interleave
 from rig.recordings.clocks import parse_rate, parse_zoned_time
 from rig.recordings.labels import fold
+from rig.recordings.pieces import Piece, into_logs
 from rig.recordings.recording import Channel, Findings, ReadOptions, Recording, Run
 
 _UNITS = {"ns": 1, "us": 1000, "µs": 1000, "ms": 10**6, "s": SECOND, "min": 60 * SECOND, "h": 3600 * SECOND}
@@ -19,6 +21,8 @@ _OFFSET = re.compile(rf"([-+]?(?:\d{{1,10}}\.?\d*|\.\d+)) *({'|'.join(_UNITS)})"
 _SETTING = r"\d{4}-\d\d-\d\d[T ][\d:.]+(?:Z|[-+]\d\d:\d\d)?|\+?[^@+]*"
 _TAIL = re.compile(rf"((?:@(?:{_SETTING}))*)(?:\+|$)")
 _LONGEST = 4e18  # nanoseconds, well within int64
+
+Opener = Callable[[Path, ReadOptions], Recording]
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,8 @@ def split_parts(spelling: Path) -> list[Part]:
     text, parts = str(spelling), list[Part]()
     if _exists(text):
         return []
+    if "*" in spelling.name and not set(spelling.name) & {"+", "@"} and "**" not in spelling.name:
+        return [Part(path) for path in sorted(spelling.parent.glob(spelling.name))]
     while text:
         ends = [mark.start() for mark in re.finditer(r"[+@]|$", text)]
         end = next((end for end in reversed(ends) if _exists(text[:end].strip())), None)
@@ -79,7 +85,8 @@ class JoinedRecording:
         path: Path,
         parts: Sequence[Part],
         options: ReadOptions,
-        open_one: Callable[[Path, ReadOptions], Recording],
+        open_one: Opener,
+        may_be_pieces: bool = True,
     ) -> None:
         self.path = path
         self.findings = Findings()
@@ -90,6 +97,15 @@ class JoinedRecording:
         names = [part.path.name for part in parts]
         self._names = names if len(set(names)) == len(names) else [str(part.path) for part in parts]
         self.dated = self._check_clocks()
+        pieces = [Piece(number, file, parts[number].offset) for number, file in enumerate(self._files)]
+        picks_a_file = any(
+            wanted.startswith(f"{name}: ") for wanted in options.expected for name in self._names
+        )
+        self._logs = into_logs(pieces) if may_be_pieces and not picks_a_file else [[each] for each in pieces]
+        for log in (each for each in self._logs if len(each) > 1):
+            self.findings.note(
+                f"{a_few([self._names[it.number] for it in log], 5)} are read as one log, in that order."
+            )
         self.runs: Sequence[Run] = (Run(tuple(self._channels()), self._blocks),)
         self._gather_findings()
 
@@ -110,16 +126,18 @@ class JoinedRecording:
 
     def _channels(self) -> Iterator[Channel]:
         """A name that two files share is labelled with its file, by which a sensor can choose."""
-        files = [file.runs[0].channels for file in self._files]
-        holders = Counter(name for channels in files for name in {fold(each.name) for each in channels})
-        for number, channels in enumerate(files):
+        files = {log[0].number: log[0].channels for log in self._logs}
+        holders = Counter(
+            name for channels in files.values() for name in {fold(each.name) for each in channels}
+        )
+        for number, channels in files.items():
             for channel in channels:
                 prefix = f"{self._names[number]}: " if holders[fold(channel.name)] > 1 else ""
                 yield replace(channel, key=f"{number}:{channel.key}", label=prefix + channel.label)
 
     def _blocks(self, keys: Sequence[str]) -> Iterator[Block]:
         spans: dict[int, tuple[int, int]] = {}
-        yield from interleave(self._shifted(number, keys, spans) for number in range(len(self._files)))
+        yield from interleave(self._read(log, keys, spans) for log in self._logs)
         self._gather_findings()
         if spans:
             early, late = min(spans, key=lambda n: spans[n][1]), max(spans, key=lambda n: spans[n][0])
@@ -129,23 +147,30 @@ class JoinedRecording:
                     f'If they were recorded together, give an offset, like "{self._names[late]}@-0.25s".'
                 )
 
-    def _shifted(
-        self, number: int, keys: Sequence[str], spans: dict[int, tuple[int, int]]
+    def _read(
+        self, log: Sequence[Piece], keys: Sequence[str], spans: dict[int, tuple[int, int]]
     ) -> Iterator[Block]:
-        prefix = f"{number}:"
-        own = [key.removeprefix(prefix) for key in keys if key.startswith(prefix)]
-        for block in filter(len, self._files[number].runs[0].blocks(own) if own else ()):
-            times = block.times + self._parts[number].offset
-            spans[number] = (spans[number][0] if number in spans else int(times[0]), int(times[-1]))
-            channels = tuple(prefix + key for key in block.channels)
-            yield Block(prefix + block.source, channels, times, block.values, block.quality)
+        number, source = log[0].number, self._names[log[0].number]
+        wanted = [each for each in log[0].channels if f"{number}:{each.key}" in keys]
+        for block in (block for piece in log if wanted for block in piece.blocks(wanted)):
+            spans[number] = (
+                spans[number][0] if number in spans else int(block.times[0]),
+                int(block.times[-1]),
+            )
+            channels = tuple(f"{number}:{key}" for key in block.channels)
+            yield replace(
+                block, source=f"{number}:{source if len(log) > 1 else block.source}", channels=channels
+            )
 
     def _gather_findings(self) -> None:
+        firsts = {piece.number: log[0].number for log in self._logs for piece in log}
         for number, (name, file) in enumerate(zip(self._names, self._files, strict=True)):
             found = file.findings
             for note in found.notes:
-                self.findings.note(f"{name}: {note}")
+                is_common = all(note in each.findings.notes for each in self._files)
+                self.findings.note(note if is_common else f"{name}: {note}")
             self.findings.dropped_rows.take(found.dropped_rows, f"{name} ")
             self.findings.unreadable_cells.take(found.unreadable_cells, f"{name} ")
             for key, extremes in found.dropped_extremes.items():
-                self.findings.dropped_extremes[f"{number}:{key}"] = extremes
+                for value, line in extremes:
+                    self.findings.dropped_value(f"{firsts.get(number, number)}:{key}", value, line)

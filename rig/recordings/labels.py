@@ -35,3 +35,12 @@ def unit_in_name(name: str) -> str | None:
     words = [word for word in _SUFFIX.findall(name) if not name.startswith(word)]
     spellings = [re.sub("(?i)^mpa", "MPa", word) for word in reversed(words)]
     return next((spelling for spelling in spellings if find_unit(spelling)), None)
+
+
+def stated_datum(text: str) -> str | None:
+    """Whether words such as "Abs Pres" or "Reference: gauge" say which zero a pressure has."""
+    words = set(re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))))
+    is_absolute = bool(words & {"abs", "pabs", "absolute", "absolut", "absolutdruck", "absolue"})
+    # A "gauge" by itself may be just the instrument.
+    is_gauge = bool(re.search(r"(?i)gau?ge pres|[(\[:] ?gau?ge\b|\brelati[vf]|überdruck", text))
+    return None if is_absolute == is_gauge else "absolute" if is_absolute else "gauge"

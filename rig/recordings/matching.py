@@ -1,5 +1,6 @@
 """Which channel of a recording is which sensor of a site, and whether their units agree."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,12 +10,16 @@ import numpy as np
 from firmware_interface.samples import Block
 from rig.errors import InputError, suggestion
 from rig.monitor.signals.over_range import OverRange
+from rig.plain import a_few
 from rig.recordings.formats import open_recording
-from rig.recordings.labels import fold, unit_in_name
+from rig.recordings.joining import JoinedRecording
+from rig.recordings.labels import fold, split_label, unit_in_name
 from rig.recordings.recording import Channel, ReadOptions, Recording, Run
 from rig.site.model import Sensor, Site
 from rig.site.unit_table import ATMOSPHERE
 from rig.site.units import convert, find_unit, is_unit, same_unit
+
+_PIECES = ' Files are pieces of one log only if their times follow on; shift one like "b.csv@60s".'
 
 
 @dataclass(frozen=True)
@@ -107,11 +112,18 @@ def _find_channels(
     by_column = {s.name: found for s in sensors if (found := _named(s.column, channels))}
     chosen = by_name if recording.by_sensor or len(by_column) < len(by_name) == len(sensors) else by_column
     for name, found in chosen.items():
+        if len(found) > 1 and found[0].tag_column:
+            raise InputError(
+                f'{recording.path}: column "{found[0].value_column}" mixes the tags in column '
+                f'"{found[0].tag_column}". Set sensors.{name}.column to one of them: '
+                f"{a_few([channel.label for channel in found], 20)}."
+            )
         if len(found) > 1:
             labels = " and ".join(f'"{channel.label}"' for channel in found)
             raise InputError(
                 f"{recording.path}: the columns {labels} could each be sensor {name}. "
                 f"Put the right one in full in sensors.{name}.column, renaming it if they are alike."
+                + (_PIECES if isinstance(recording, JoinedRecording) else "")
             )
     return {name: found[0] for name, found in chosen.items()}
 
@@ -123,6 +135,11 @@ def _named(wanted: str, channels: Sequence[Channel]) -> list[Channel]:
         or [channel for channel in channels if channel.name == wanted]
         or [channel for channel in channels if fold(channel.label) == folded]
         or [channel for channel in channels if fold(channel.name) == folded]
+        or [
+            channel
+            for channel in channels
+            if channel.value_column and fold(channel.value_column) == fold(split_label(wanted)[0])
+        ]
     )
 
 
@@ -138,7 +155,7 @@ def _missing(sensor: Sensor, recording: Recording, taken: Sequence[Channel]) -> 
 
 
 def _match(site: Site, sensor: Sensor, channel: Channel, recording: Recording, declared: str | None) -> Match:
-    stated = declared or _stated_unit(sensor, channel)
+    stated = declared or _with_datum(_stated_unit(sensor, channel), sensor, channel)
     if stated is None or same_unit(stated, sensor.unit):
         return Match(sensor, channel)
     atmosphere = site.network.fluid.atmosphere if site.network else ATMOSPHERE
@@ -157,6 +174,18 @@ def _match(site: Site, sensor: Sensor, channel: Channel, recording: Recording, d
     return Match(sensor, channel, scale, offset)
 
 
+def _with_datum(stated: str | None, sensor: Sensor, channel: Channel) -> str | None:
+    unit, own = find_unit(stated or sensor.unit), find_unit(sensor.unit)
+    if not (channel.datum and unit and own and unit.kind == "pressure") or (stated and unit.datum):
+        return stated
+    bare = (
+        re.sub(r"(?i)[ _(]*(abs|a|g|gauge)\)?$", "", sensor.unit)
+        if own.datum and not stated
+        else stated or sensor.unit
+    )
+    return f"{bare} abs" if channel.datum == "absolute" else bare
+
+
 def _stated_unit(sensor: Sensor, channel: Channel) -> str | None:
     unit, own = channel.unit, find_unit(sensor.unit)
     if unit == "-" and not (own and own.kind == "fraction"):
@@ -166,6 +195,9 @@ def _stated_unit(sensor: Sensor, channel: Channel) -> str | None:
     if unit and unit not in sensor.column:  # as opposed to a column named "p (upstream)"
         return None if fold(unit) == fold(sensor.unit) else unit
     spelling = unit_in_name(channel.name)
+    loose = {it for it in channel.file_units if own and (found := find_unit(it)) and found.kind == own.kind}
+    if spelling is None and len(loose) == 1:
+        return loose.pop()
     hinted = find_unit(spelling or "")
     if hinted is None or own is None or hinted.kind != own.kind:
         return None

@@ -35,6 +35,10 @@ class Channel:
     unit: str | None  # as in the file
     interval: float  # nominal seconds between samples
     is_text: bool = False  # a column of words, which is no measurement
+    datum: str | None = None  # "absolute" or "gauge", where the file says so apart from the unit
+    file_units: tuple[str, ...] = ()  # that the file states for no column in particular
+    value_column: str | None = None  # in a table with a row for each tag: where its values are
+    tag_column: str | None = None  # and where its name is
 
 
 @dataclass(frozen=True)

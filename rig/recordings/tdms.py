@@ -18,7 +18,7 @@ from rig.recordings.axes import interleave
 from rig.recordings.labels import fold, split_label
 from rig.recordings.recording import Channel, Findings, ReadOptions, Run
 from rig.recordings.streams import block_of, is_time, nanoseconds
-from rig.recordings.text.time_axis import TIME_WORDS
+from rig.recordings.text.time_columns import TIME_WORDS
 from rig.recordings.transcript import Transcript, needs_extra, reading, write_columns
 from rig.site.units import is_unit
 

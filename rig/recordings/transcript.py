@@ -1,54 +1,36 @@
 """A table in another format, read by way of temporary text so that it follows the rules of text."""
 
 import re
-import shutil
-import weakref
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from tempfile import mkdtemp
 from typing import BinaryIO
 
 import pyarrow as pa
 import pyarrow.csv
 
-from firmware_interface.samples import Block
 from rig.errors import InputError
-from rig.recordings.recording import ReadOptions, Run
+from rig.recordings.recording import ReadOptions
+from rig.recordings.stand_in import StandIn
 from rig.recordings.text.reader import TextRecording
 
 
-class Transcript:
+class Transcript(StandIn):
     """`write` gives UTF-8 with tabs between cells. `place` stands for the file in messages."""
-
-    by_sensor = False
 
     def __init__(
         self, path: Path, options: ReadOptions, write: Callable[[BinaryIO], None], place: str
     ) -> None:
-        self.path, self._place = path, place
-        folder = mkdtemp(prefix="surgerig-")
-        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
-        self._copy = Path(folder, path.name)
-        with self._copy.open("wb") as file:
-            write(file)
-        with self._naming_the_original():
-            self._text = TextRecording(self._copy, replace(options, encoding="utf-8"))
-        self.dated, self.findings = self._text.dated, self._text.findings
-        self.runs: Sequence[Run] = (Run(self._text.runs[0].channels, self._blocks),)
+        def transcribe(folder: Path) -> TextRecording:
+            with (folder / path.name).open("wb") as file:
+                write(file)
+            return TextRecording(folder / path.name, replace(options, encoding="utf-8"))
 
-    def _blocks(self, keys: Sequence[str]) -> Iterator[Block]:
-        with self._naming_the_original():
-            yield from self._text.runs[0].blocks(keys)
+        def reword(message: str, folder: Path) -> str:
+            return re.sub(r"\bline (?=\d)", "row ", message.replace(str(folder / path.name), place))
 
-    @contextmanager
-    def _naming_the_original(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            message = re.sub(r"\bline (?=\d)", "row ", str(error).replace(str(self._copy), self._place))
-            raise InputError(message) from None
+        super().__init__(path, transcribe, reword)
 
 
 def write_columns(file: BinaryIO, labels: Sequence[str], batches: Iterable[Sequence[pa.Array]]) -> None:

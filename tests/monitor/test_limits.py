@@ -46,7 +46,7 @@ def test_a_value_on_the_limit_or_unknown_is_no_breach():
 def test_a_clipped_sample_counts(value, rule):
     block = block_of([0, 1, 2], p=[5, value, 5])
     block.quality[0, 1] = Quality.CLIPPED
-    assert [(alarm.rule, alarm.extreme) for alarm in alarms_of(block)] == [(rule, value)]
+    assert [(alarm.rule, alarm.extreme) for alarm in alarms_of(block)] == [("clipped", value), (rule, value)]
 
 
 def test_two_surges_in_one_block_are_two_alarms_each_with_its_extreme():

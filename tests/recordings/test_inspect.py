@@ -119,8 +119,9 @@ def test_no_times_names_the_option(lines):
 
 
 def test_an_unreadable_time_column_is_named():
-    with pytest.raises(InputError, match='"time" holds "0 s"'):
-        samples(write("a.csv", "time,p,q", "0 s,1,2", "1 s,2,3"))
+    with pytest.raises(InputError, match='"time" holds "noon"'):
+        samples(write("a.csv", "time,p,q", "noon,1,2", "dusk,2,3"))
+    assert samples(write("a.csv", "time,p,q", "0 ms,1,2", "500 ms,2,3"))["p"][0] == [0, 0.5]
 
 
 def local_log(zone, change, step, spell):
@@ -155,8 +156,11 @@ def test_a_change_of_daylight_saving_time(zone, change, step, spell, monkeypatch
 @pytest.mark.parametrize("day", ["2024-03-31", "2024-10-27"])
 def test_a_clock_that_ignores_daylight_saving_time_needs_its_offset(day):
     path = write("a.csv", "time,p", *(f"{day} {h:02}:{m}0:00,1" for h in range(5) for m in range(6)))
-    with pytest.raises(InputError, match="fixed offset"):
-        samples(path, timezone=parse_zone("Europe/Berlin"))
+    try:  # in autumn it cannot be told from a log that keeps the repeated hour once
+        told = describe(path, ReadOptions(timezone=parse_zone("Europe/Berlin")))["notes"][0]
+    except InputError as error:
+        told = str(error)
+    assert "fixed offset" in told
     start = datetime.fromisoformat(f"{day}T00:00+01:00").timestamp()
     assert samples(path, timezone=parse_zone("+01:00"))["p"][0] == [start + 600 * n for n in range(30)]
 

@@ -226,8 +226,8 @@ def test_a_missing_or_doubled_column_stops_before_the_model_is_built(replay, mon
 
 
 def test_a_recording_with_no_readings_is_not_reported_as_calm(replay, tmp_path):
-    with pytest.raises(InputError, match=r'no number for any sensor: line 2 has "5 bar"'):
-        replay("time,n,p1,p2\n0,1,5 bar,\n1,2,6 bar,\n", out=tmp_path / "out")
+    with pytest.raises(InputError, match=r'no number for any sensor: line 2 has "five"'):
+        replay("time,n,p1,p2\n0,1,five,\n1,2,six,\n", out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
 
 

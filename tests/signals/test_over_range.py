@@ -35,6 +35,8 @@ def test_in_a_file_it_alarms_and_is_an_event(tmp_path, word, rule):
     assert (alarm.rule, alarm.time, alarm.verdict) == (rule, 10 * 10**9, "")
     assert "clipped" in alarm.detail and math.isfinite(alarm.extreme)
     assert replay.events[0].features["p"].clipped
+    assert [alarm.time for alarm in replay.alarms if alarm.rule == "clipped"] == [10 * 10**9]
+    assert replay.sensors["p"].are_extremes_clipped == (rule == "high", rule == "low")
 
 
 @pytest.mark.parametrize("word", ["9.91E37", "ERR", "NaN", "overhaul"])

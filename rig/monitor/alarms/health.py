@@ -133,19 +133,23 @@ def source_ailment(source: str, policy: Policy, carried: Carried) -> Ailment:
     return Ailment(source, "", "silent", lambda _, quality: quality == int(SOURCE_SILENT), policy, carried)
 
 
-def sensor_ailments(sensor: Sensor, timing: Timing, carried: Carried) -> list[Ailment]:
+def sensor_ailments(sensor: Sensor, timing: Timing, carried: Carried, is_live: bool = True) -> list[Ailment]:
     def ailment(rule: str, is_ill: Test, delay: int = 0, recovery: int = timing.recovery(sensor)) -> Ailment:
         policy = sensor.policies.get(rule, Policy())
         return Ailment(
             sensor.name, sensor.unit, rule, is_ill, policy, carried, delay=delay, recovery=recovery
         )
 
-    ailments = [
-        ailment("missing", _flagged(Quality.MISSING), timing.stale_after(sensor)),
-        ailment("stale", _flagged(Quality.STALE), timing.stale_after(sensor)),
-        ailment("fault", _flagged(Quality.FAULT)),
-        ailment("frozen", _flagged(Quality.FROZEN)),
-    ]
+    ailments = (
+        [
+            ailment("missing", _flagged(Quality.MISSING), timing.stale_after(sensor)),
+            ailment("stale", _flagged(Quality.STALE), timing.stale_after(sensor)),
+            ailment("fault", _flagged(Quality.FAULT)),
+            ailment("frozen", _flagged(Quality.FROZEN)),
+        ]
+        if is_live
+        else []
+    )
     # A valve, a contact, a still shaft and a stopped flow all rest at the end of their range.
     if sensor.measures not in ("position", "running"):
         is_clipped = (

@@ -14,7 +14,8 @@ from rig.recordings.text.decoding import MOST_LINES_IN_A_CELL
 NO_READING = ("NaN", "NAN", "nan", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None", "-", "--", "---")
 _OVER_RANGE = re.compile(
     r"(?P<sign>[-+]?) ?(?:1\.#inf0*|inf|infinity|\N{INFINITY}|o\.?l\.?|ovf|ovld"
-    r"|over[ _-]?(?:range|flow|load)?|(?P<under>under[ _-]?(?:range|flow)?))|\+{5,}",
+    r"|over[ _-]?(?:range|flow|load)?|(?P<under>under[ _-]?(?:range|flow)?))"
+    r"|\+{5,}|> ?[-+\d.,]+|(?P<below>-{5,}|< ?[-+\d.,]+)",
     re.IGNORECASE,
 )
 _PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
@@ -91,7 +92,9 @@ class Notation:
 def over_range(cell: str) -> float | None:
     """An infinity, if the cell is one of the words that loggers have for a reading beyond their range."""
     found = _OVER_RANGE.fullmatch(cell)
-    return None if found is None else -math.inf if found["sign"] == "-" or found["under"] else math.inf
+    if found is None:
+        return None
+    return -math.inf if found["sign"] == "-" or found["under"] or found["below"] else math.inf
 
 
 def is_number(cell: str) -> bool:

@@ -23,7 +23,7 @@ _MARKS = (
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "gbk", "cp932", "cp949", "big5", "cp1253", "cp1254", "cp850")
 _UNIT_SIGNS = ("°C", "°F", "m³/h", "µs")
 _ENOUGH_TO_DETECT = 24  # distinct bytes outside ASCII; with fewer, detection is a coin toss
-_BINARY = {b"PK\x03\x04": "an Excel workbook or a zip archive", b"\x1f\x8b": "compressed", b"%PDF": "a PDF"}
+_BINARY = {b"PK\x03\x04": "a zip archive", b"\x1f\x8b": "compressed", b"%PDF": "a PDF"}
 
 
 def find_encoding(path: Path, chosen: str | None, expected: Sequence[str]) -> str:

@@ -37,6 +37,11 @@ class Layout:
     widths: frozenset[int]  # the numbers of cells that a whole row may have
     width: int  # the usual one
     sample: tuple[Row, ...]  # the first rows of data
+    titles: tuple[Row, ...]  # the rows above the header
+    has_header: bool
+
+    def cells_of(self, index: int) -> list[str]:
+        return [row.cells[index] if index < len(row.cells) else "" for row in self.sample]
 
 
 def find_layout(head: str, expected: Sequence[str], *, timed: bool = True) -> Layout:
@@ -47,7 +52,8 @@ def find_layout(head: str, expected: Sequence[str], *, timed: bool = True) -> La
     separator, rows, data = _split_best(top, timed)
     anchor = _fullest_column(data)
     width = Counter(len(row.cells) for row in data).most_common(1)[0][0]
-    header, below, start = _find_header(rows, anchor, {fold(name) for name in expected}, min(width, 2))
+    names, below, start = _find_header(rows, anchor, {fold(name) for name in expected}, width)
+    header = names or Row(start - 1, [f"column {index + 1}" for index in range(width)])
     units = next((row for row in below if _is_units_row(row, width)), None)
     sample = tuple(row for row in data if row.line >= start)
     labels = _fit_to_data(header.cells, sample[0].cells, separator)
@@ -65,7 +71,8 @@ def find_layout(head: str, expected: Sequence[str], *, timed: bool = True) -> La
         for index, label in enumerate(labels)
     )
     widths = frozenset({*usual, width, len(labels), _filled_width(labels)})
-    return Layout(separator, header, columns, start, widths, width, sample)
+    titles = tuple(row for row in rows if row.line < (names.line if names else start))
+    return Layout(separator, header, columns, start, widths, width, sample, titles, names is not None)
 
 
 def _is_value(cell: str) -> bool:
@@ -126,9 +133,9 @@ def _fullest_column(data: Sequence[Row]) -> int:
 
 
 def _find_header(
-    rows: Sequence[Row], anchor: int, expected: set[str], least: int
-) -> tuple[Row, list[Row], int]:
-    """The header, the rows of text between it and the data, and the line that the data start on."""
+    rows: Sequence[Row], anchor: int, expected: set[str], width: int
+) -> tuple[Row | None, list[Row], int]:
+    """Any header, the rows of text between it and the data, and the line that the data start on."""
 
     def names_known(row: Row) -> int:
         return len({fold(name) for cell in row.cells for name in (cell, split_label(cell)[0])} & expected)
@@ -136,13 +143,36 @@ def _find_header(
     def is_data(row: Row) -> bool:
         return anchor < len(row.cells) and _is_value(row.cells[anchor]) and not names_known(row) >= 2
 
+    def is_second_header(row: Row) -> bool:
+        """Such as "NO.,Time,bar,bar" under "No.,Date&Time,CH1,CH2"."""
+        first = next(
+            (it.cells for it in above if it.line == row.line - 1 and len(it.cells) == len(row.cells)), []
+        )
+        pairs = [(fold(upper), cell) for upper, cell in zip(first, row.cells, strict=False)]
+        names_time = any("time" in upper and not _is_unit_cell(upper) for upper, _ in pairs)
+        return (
+            names_time
+            and any(is_unit(cell) and fold(cell) != upper for upper, cell in pairs if cell)
+            and "time" in map(fold, row.cells)
+        )
+
+    def is_setting(row: Row) -> bool:
+        is_narrow = _filled_width(row.cells) < width - 1 and row.line > rows[0].line
+        states = any(map(_is_value, row.cells[1:2])) or re.search(r"=|: |:$", row.cells[0])
+        return not names_known(row) and bool(is_narrow or (states and _filled_width(row.cells) <= 3))
+
     found: list[tuple[Row, list[Row], int]] = []
     above: list[Row] = []
     for row in rows:
         if not is_data(row):
             above.append(Row(row.line, _uncommented(row.cells)))
             continue
-        candidates = [text for text in above if _filled_width(text.cells) >= least][::-1][:_HEADER_ROWS]
+        candidates = [text for text in above if _filled_width(text.cells) >= min(width, 2)][::-1][
+            :_HEADER_ROWS
+        ]
+        candidates = [text for text in candidates if not is_second_header(text)]
+        if candidates and is_setting(candidates[0]) and not any(map(names_known, candidates)):
+            candidates = []
         if candidates:
             header = max(
                 candidates,
@@ -158,7 +188,17 @@ def _find_header(
             found.append((header, [text for text in below if text.line < start], start))
         above = []
     if not found or (is_data(rows[0]) and not any(names_known(header) for header, _, _ in found)):
-        raise InputError('it has no header. Add a first line that names the columns, such as "time,p1,p2".')
+        full = [row for row in rows if is_data(row) and len(row.cells) == width]
+        if not full:
+            raise InputError(
+                'it has no header. Add a first line that names the columns, such as "time,p1,p2".'
+            )
+        counts = Counter(sum(map(_is_value, row.cells)) for row in full)
+        return (
+            None,
+            [],
+            next(row.line for row in full if sum(map(_is_value, row.cells)) >= counts.most_common(1)[0][0]),
+        )
     return max(found, key=lambda table: names_known(table[0]))
 
 
@@ -213,6 +253,8 @@ def _check_width(header: Row, labels: Sequence[str], sample: Sequence[Row]) -> N
 def _column(index: int, label: str, unit_cell: str) -> Column:
     label = " ".join(label.split())
     name, unit = split_label(label)
+    if unit and not is_unit(unit) and is_unit(inner := split_label(name)[1] or "?"):  # "p, psi (serial 17)"
+        unit = inner
     if unit_cell and not (unit and is_unit(unit)):
         rest, bracketed = split_label(unit_cell)
         unit = unit_cell if rest else bracketed or unit_cell.strip("[]() ") or None

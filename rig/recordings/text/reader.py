@@ -1,9 +1,9 @@
 """A delimited text file as a recording, streamed a piece at a time."""
 
-import re
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from tempfile import TemporaryFile
 
@@ -14,23 +14,23 @@ from numpy.typing import NDArray
 
 from firmware_interface.samples import SECOND, Block, Quality
 from rig.errors import InputError
-from rig.recordings.clocks import WallClock, hour_jumps, parse_rate
+from rig.recordings.axes import interleave
+from rig.recordings.clocks import WallClock, hour_jumps
+from rig.recordings.labels import split_label, stated_datum
 from rig.recordings.recording import Channel, Findings, ReadOptions, Run
+from rig.recordings.text import titles
 from rig.recordings.text.cells import NO_READING, find_notation, is_number, split_rows
 from rig.recordings.text.decoding import find_encoding, pieces
-from rig.recordings.text.layout import NoTimesError, find_layout
+from rig.recordings.text.layout import Column, NoTimesError, find_layout
+from rig.recordings.text.long_table import LongShape, TagFiles, find_long_shape
 from rig.recordings.text.stamps import stamp_kind
 from rig.recordings.text.tables import Table, TableReader
-from rig.recordings.text.time_axis import TIME_WORDS, find_time_axis
+from rig.recordings.text.tidying import find_tidier
+from rig.recordings.text.time_columns import TIME_WORDS, find_time_axis
+from rig.site.units import is_unit
 
 _SILENT_INTERVALS = 10  # of blank cells, after which a channel is said to be missing
 _FAULT_WORDS = 3  # different ones that an instrument may write in place of a number
-_TITLES = 4000  # characters
-_RATE_TITLE = re.compile(
-    r"(?im)^\W*(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|scan[ _]?rate|rate|fs|abtastrate) *"
-    r"(?:[(\[](?P<bracketed>k?Hz|k?S/s)[)\]])?[:=,;\t \"]+(?P<number>\d+(?:[.,]\d+)?)"
-    r"[,;\t \"]*(?P<unit>k?Hz|k?S/s)?[,;\t \"]*$"
-)
 
 
 class TextRecording:
@@ -43,46 +43,118 @@ class TextRecording:
         self._encoding = find_encoding(path, options.encoding, expected)
         with self._naming_the_file(), closing(pieces(path, self._encoding)) as texts:
             head = next(texts, "")
+            self._tidier = find_tidier(head)
+            head = self._tidier.apply(head, 1)
             try:
                 self._find_table(head, expected, options)
             except NoTimesError:
-                if (rate := _stated_rate(head)) is None:
-                    raise
-                self._find_table(head, expected, replace(options, rate=rate))
-            self._intervals, self._newest_first = self._survey()
+                self._find_table(
+                    head, expected, replace(options, rate=titles.stated_rate(head)), by_values=True
+                )
+            self._zone = options.timezone
+            shape = find_long_shape(self._layout, (*self._axis.columns, *self._axis.unused))
+            self.runs: Sequence[Run] = (
+                self._long_run(shape) if shape and self._axis.columns else self._wide_run(),
+            )
         self.dated = self._axis.dated
         if self._axis.note:
             self.findings.notes.append(self._axis.note)
         if options.rate and self._axis.columns:
             self.findings.note("It has times of its own, so the sample rate that was given is not used.")
-        self._zone = options.timezone
-        if self._axis.is_local and self._zone is None:
+        if not (self._layout.has_header or any(name for name, _ in self._tidier.wordy.values())):
+            self.findings.note('It has no header, so its columns are named "column 1", "column 2" and so on.')
+        stated = titles.stated_zone(self._layout, self._axis.columns)
+        if self._axis.is_local and self._zone is None and stated:
+            self._zone = stated[1]
+            self.findings.note(
+                f"Its dates are taken to be in {stated[0]}, as it says; --timezone changes that."
+            )
+        elif self._axis.is_local and self._zone is None:
             self.findings.note(
                 "Its dates give no offset from UTC, so they are shown as written and marked UTC."
             )
-        layout = self._layout
-        channels = tuple(
-            Channel(
-                key=str(index),
-                label=column.label,
-                name=column.name,
-                unit=column.unit,
-                interval=interval,
-                is_text=self._is_text(index),
-            )
-            for index, interval in self._intervals.items()
-            if (column := layout.columns[index]).label
-        )
-        self.runs: Sequence[Run] = (Run(channels, self._blocks),)
 
-    def _find_table(self, head: str, expected: Sequence[str], options: ReadOptions) -> None:
-        self._layout = layout = find_layout(head, expected, timed=options.rate is None)
+    def _find_table(
+        self, head: str, expected: Sequence[str], options: ReadOptions, by_values: bool = False
+    ) -> None:
+        layout = find_layout(head, expected, timed=options.rate is None)
+        columns = list(layout.columns)
+        for index, (name, unit) in self._tidier.wordy.items() if layout.width == self._tidier.width else ():
+            label = name if name and not layout.has_header else columns[index].label
+            columns[index] = Column(
+                index, label, columns[index].name if layout.has_header else label, unit or columns[index].unit
+            )
+        for before, after in pairwise(layout.columns):  # a unit in a column of its own
+            beside = set(layout.cells_of(after.index)) - {""}
+            if (
+                not before.unit
+                and len(beside) == 1
+                and not is_number(unit := beside.pop())
+                and len(unit) > 1
+                and is_unit(unit)
+            ):
+                columns[before.index] = replace(columns[before.index], unit=unit)
+        self._layout, self._loose_units = titles.with_stated_units(replace(layout, columns=tuple(columns)))
         cells = (cell for row in layout.sample for cell in row.cells)
         self._notation = find_notation(cells, layout.separator, options.decimal)
-        self._axis = find_time_axis(layout, self._notation, options, self._whole_column)
+        self._axis = find_time_axis(
+            self._layout,
+            self._notation,
+            options,
+            self._whole_column,
+            by_values=by_values and not options.rate,
+        )
+
+    def _channel(self, column: Column, interval: float) -> Channel:
+        return Channel(
+            key=str(column.index),
+            label=column.label,
+            name=column.name,
+            unit=column.unit,
+            interval=interval,
+            datum=stated_datum(column.label) or stated_datum(titles.reference_rows(self._layout)),
+            file_units=self._loose_units,
+        )
+
+    def _wide_run(self) -> Run:
+        self._intervals, self._newest_first = self._survey()
+        channels = tuple(
+            replace(
+                self._channel(column, self._intervals[str(column.index)]), is_text=self._is_text(column.index)
+            )
+            for column in self._layout.columns
+            if column.label and str(column.index) in self._intervals
+        )
+        return Run(channels, self._blocks)
+
+    def _long_run(self, shape: LongShape) -> Run:
+        columns = [each.index for each in shape.values]
+        reader = TableReader(self._layout, self._notation, self._axis, columns, self.findings, shape.texts)
+        files = TagFiles(
+            shape, (table for piece in self._data() for table in reader.read(*piece)), self.findings
+        )
+        places = {f"{tag}:{at}": (tag, at) for tag in files.series for at in range(len(columns))}
+        self._intervals, channels = {}, []
+        for key, (tag, at) in places.items():
+            first, value = next(files.tables(tag, [at])), shape.values[at]
+            self._intervals[key] = _median_step(first.times) or 1.0
+            is_main = not at and (shape.has_value_column or len(columns) == 1)
+            label = tag if is_main else f"{tag} {value.name}"
+            name, unit = split_label(label)
+            unit = (is_main and files.unit_of(tag)) or (unit if unit and is_unit(unit) else value.unit)
+            channel = self._channel(Column(0, label, name or label, unit), self._intervals[key])
+            channels.append(replace(channel, key=key, value_column=value.name, tag_column=files.tag_label))
+        self.findings.note(f'It has a row for each tag, so its channels are named by "{files.tag_label}".')
+
+        def blocks(keys: Sequence[str]) -> Iterator[Block]:
+            return interleave(
+                self._timed(files.tables(places[key][0], [places[key][1]]), [key]) for key in keys
+            )
+
+        return Run(tuple(channels), blocks)
 
     def _is_text(self, index: int) -> bool:
-        cells = [cell for row in self._layout.sample for cell in row.cells[index:][:1] if cell]
+        cells = list(filter(None, self._layout.cells_of(index)))
         words = [cell for cell in cells if cell not in NO_READING]
         if not words or 2 * sum(map(is_number, words)) >= len(words):
             return False
@@ -102,7 +174,7 @@ class TextRecording:
             if str(error).startswith(f"{self.path}:"):
                 raise
             joint = "," if str(error).startswith("line ") else ":"
-            raise InputError(f"{self.path}{joint} {error}") from None
+            raise type(error)(f"{self.path}{joint} {error}") from None
 
     def _data(self) -> Generator[tuple[str, int], None, None]:
         """Each piece of the text below the header, with the number of its first line."""
@@ -110,7 +182,7 @@ class TextRecording:
         with closing(pieces(self.path, self._encoding)) as texts:
             for number, piece in enumerate(texts):
                 text = piece if number else piece.split("\n", line - 1)[-1]
-                yield text, line
+                yield self._tidier.apply(text, line), line
                 line += text.count("\n")
 
     def _whole_column(self, index: int) -> Iterator[pa.Array]:
@@ -118,7 +190,7 @@ class TextRecording:
             rows = split_rows(text, self._layout.separator, line)
             yield pa.array([cell for row in rows for cell in row.cells[index : index + 1]], pa.string())
 
-    def _survey(self) -> tuple[dict[int, float], bool]:
+    def _survey(self) -> tuple[dict[str, float], bool]:
         """From the first piece: the median step between each column's samples, and whether time runs back."""
         layout = self._layout
         clocks = (*self._axis.columns, *self._axis.unused)
@@ -144,17 +216,23 @@ class TextRecording:
         for index, values in zip(sparse, table.values, strict=True):
             intervals[index] = _median_step(table.times[~np.isnan(values)]) or intervals[index]
         steps = np.diff(table.times)
-        return intervals, bool((steps < 0).sum() > max(2, 4 * (steps > 0).sum()))
+        return {str(index): it for index, it in intervals.items()}, bool(
+            (steps < 0).sum() > max(2, 4 * (steps > 0).sum())
+        )
 
     def _blocks(self, keys: Sequence[str]) -> Iterator[Block]:
         columns = [int(key) for key in keys]
         reader = TableReader(self._layout, self._notation, self._axis, columns, self.findings)
+        tables = (table for text, line in self._data() for table in reader.read(text, line))
+        return self._timed(_reversed(tables) if self._newest_first else tables, keys)
+
+    def _timed(self, tables: Iterable[Table], keys: Sequence[str]) -> Iterator[Block]:
+        """The tables are of one time axis, oldest first."""
         last_heard: dict[str, int] = {}
         previous = None
         clock = WallClock(self._zone, self.findings)
         with self._naming_the_file():
-            tables = (table for text, line in self._data() for table in reader.read(text, line))
-            for table in _reversed(tables) if self._newest_first else tables:
+            for table in tables:
                 if len(table.times):
                     times = self._axis.unwrap(table.times, previous)
                     if self._axis.kind == "clock":
@@ -190,23 +268,13 @@ class TextRecording:
             before = last_heard.get(key, int(table.times[0]))
             heard = np.maximum.accumulate(np.where(blank[row], before, table.times))
             last_heard[key] = int(heard[-1])
-            silent = table.times - heard > _SILENT_INTERVALS * self._intervals[int(key)] * SECOND
+            silent = table.times - heard > _SILENT_INTERVALS * self._intervals[key] * SECOND
             kept = ~blank[row] | silent
             quality = np.where(blank[row], np.uint8(Quality.MISSING), table.quality[row])
             if kept.any():
                 yield Block(
                     source, (key,), table.times[kept], table.values[row, kept][None], quality[kept][None]
                 )
-
-
-def _stated_rate(head: str) -> float | None:
-    """From a title row such as "Sample rate: 2 kHz" or "Sampling frequency (Hz);500"."""
-    if not (found := _RATE_TITLE.search(head[:_TITLES])):
-        return None
-    unit = found["unit"] or found["bracketed"]
-    if not unit or re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", found["number"]):
-        return None  # left to --rate
-    return parse_rate(f"{found['number'].replace(',', '.')} {unit}", "its sample rate")
 
 
 def _reversed(tables: Iterable[Table]) -> Iterator[Table]:

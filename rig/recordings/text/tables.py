@@ -21,6 +21,7 @@ from rig.recordings.text.stamps import NO_TIME
 from rig.recordings.text.time_axis import TimeAxis
 
 _SHOWN = 40  # characters of a cell in a message
+_SWITCHES = {"true": 1.0, "false": 0.0}  # "off" is how some loggers write a channel that is not in use
 _BLANK_ROW = re.compile(r"\n[,;\t |]*\n")
 
 
@@ -31,6 +32,7 @@ class Table:
     times: NDArray[np.int64]  # (n,)
     values: NDArray[np.float64]  # (columns, n)
     quality: NDArray[np.uint8]
+    texts: Sequence[pa.Array] = ()
 
 
 @dataclass
@@ -40,6 +42,7 @@ class TableReader:
     axis: TimeAxis
     columns: Sequence[int]
     findings: Findings
+    texts: Sequence[int] = ()  # columns that are wanted as they are written
     _counted: int = 0  # rows so far, where they are the clock
 
     def read(self, text: str, first_line: int) -> list[Table]:
@@ -68,9 +71,10 @@ class TableReader:
             text = (
                 re.sub(r"  +", " ", text.replace("\t", " ")).replace("\n ", "\n").replace(" \n", "\n").strip()
             )
-        time_type = pa.float64() if self.axis.kind == "number" else pa.string()
         types = {str(index): pa.float64() for index in self.columns}
-        types |= {str(index): time_type for index in self.axis.columns}
+        types |= {str(index): pa.string() for index in self.texts}
+        for index, is_numeric in zip(self.axis.columns, self.axis.numeric, strict=True):
+            types[str(index)] = pa.float64() if is_numeric else pa.string()
         try:
             table = pyarrow.csv.read_csv(
                 pa.BufferReader(text.encode()),
@@ -108,7 +112,8 @@ class TableReader:
         if (times == NO_TIME).any():
             return None
         self._counted += len(times)
-        return _table(times, values, quality)
+        texts = [table[str(index)].combine_chunks().fill_null("") for index in self.texts]
+        return _table(times, values, quality, texts)
 
     def _times_of(self, is_sample: NDArray[np.bool_]) -> NDArray[np.int64]:
         numbers = self._counted + np.cumsum(is_sample) - 1
@@ -123,12 +128,12 @@ class TableReader:
             times = self._times_of(np.array(is_sample, np.bool_))
             self._counted += sum(is_sample)
             return times
-        if self.axis.kind == "number":
-            stamps = [pa.array([self._number(row, self.axis.columns[0]) for row in rows], pa.float64())]
-        else:
-            stamps = [
-                pa.array([_cell(row, index) for row in rows], pa.string()) for index in self.axis.columns
-            ]
+        stamps = [
+            pa.array([self._number(row, index) for row in rows], pa.float64())
+            if is_numeric
+            else pa.array([_cell(row, index) for row in rows], pa.string())
+            for index, is_numeric in zip(self.axis.columns, self.axis.numeric, strict=True)
+        ]
         return self.axis.read(stamps)
 
     def _read_rows(self, rows: Sequence[Row]) -> Table:
@@ -144,8 +149,9 @@ class TableReader:
             else:
                 kept.append(position)
         readings = [[self._reading(rows[position], index) for index in self.columns] for position in kept]
+        texts = [pa.array([_cell(rows[at], index) for at in kept], pa.string()) for index in self.texts]
         both = np.array(readings, np.float64).reshape(len(kept), len(self.columns), 2).T
-        return _table(times[kept], np.ascontiguousarray(both[0]), both[1].astype(np.uint8))
+        return _table(times[kept], np.ascontiguousarray(both[0]), both[1].astype(np.uint8), texts)
 
     def _fits(self, row: Row) -> bool:
         named = len(self.layout.columns)
@@ -167,6 +173,8 @@ class TableReader:
             return number, Quality.GOOD
         if cell in NO_READING:
             return math.nan, Quality.MISSING
+        if cell.lower() in _SWITCHES:
+            return _SWITCHES[cell.lower()], Quality.GOOD
         label = self.layout.columns[index].label
         self.findings.unreadable_cells.add(f'line {row.line} has "{cell[:_SHOWN]}" under "{label}"')
         return math.nan, Quality.FAULT
@@ -199,12 +207,14 @@ class TableReader:
             )
 
 
-def _table(times: NDArray[np.int64], written: NDArray[np.float64], quality: NDArray[np.uint8]) -> Table:
+def _table(
+    times: NDArray[np.int64], written: NDArray[np.float64], quality: NDArray[np.uint8], texts: list[pa.Array]
+) -> Table:
     values = overloads_as_infinity(written)
     if values is not written:
         quality[np.isinf(values)] = Quality.CLIPPED
         quality[np.isnan(values) & ~np.isnan(written)] = Quality.FAULT
-    return Table(times, values, quality)
+    return Table(times, values, quality, texts)
 
 
 def _cell(row: Row, index: int) -> str:
