@@ -25,13 +25,12 @@ def check(board: Scoreboard, folder: Path) -> None:
     call(*install, CHECKOUT, *lowest(project["dependencies"]))
     demo_and_replay(board, user, "lowest versions")
     other_commands(board, user)
-    extras = [
-        each
-        for name in ("dask", "epanet", "excel", "tdms")
-        for each in project["optional-dependencies"][name]
-    ]
+    optional = project["optional-dependencies"]
+    extras = [each for name in optional.keys() - {"all", "test", "lint"} for each in optional[name]]
     call(*install, f"{CHECKOUT}[all]", *lowest(extras))
     failures = user.fails("import-inp model.inp --out imported.toml")
+    servers = (f"firmware_interface.servers.{name}" for name in ("opc_ua", "s7", "sparkplug"))
+    call(user.venv / "bin/python", "-c", f"import h5py, pylogix, {', '.join(servers)}")
     for damaged in OPENINGS.keys() - {"model.inp"}:
         failures += "surgerig[" in user.run(f"inspect {damaged}").stderr or user.fails(
             f"inspect {damaged}", 2

@@ -124,3 +124,34 @@ def _envelope_slope(points: Sequence[tuple[int, int]]) -> float:
     edge = next(index for index in range(1, len(hull)) if hull[index][0] >= middle)
     (x0, y0), (x1, y1) = hull[edge - 1 : edge + 1]
     return (y1 - y0) / (x1 - x0)
+
+
+class StampClock:
+    """Maps the times that a device puts on single values. Unlike a stream's, they come in no strict order."""
+
+    def __init__(self) -> None:
+        self._clock = DeviceClock()
+        self._newest: int | None = None
+        self._offset = self._advanced_at = 0
+
+    def offset(self, newest: int, arrival: int) -> int:
+        """What to add to the stamps in a message, of which `newest` is the latest."""
+        if self._newest is not None:
+            went_back = newest < self._newest - ADRIFT and arrival - self._advanced_at > SECOND
+            if went_back or newest + self._offset > arrival + SECOND:  # the device's clock was set
+                self._clock, self._newest = DeviceClock(), None
+        if self._newest is None or newest > self._newest:
+            self._clock.observe(newest, arrival)
+            self._offset = int(self._clock.to_utc(np.array([newest]))[0]) - newest
+            self._newest, self._advanced_at = newest, arrival
+        return self._offset
+
+
+def in_order(times: NDArray[np.int64], last: int, arrival: int, interval: float) -> NDArray[np.int64]:
+    """Times that increase from `last`. Any that would not are put an interval apart, where there is room."""
+    if (np.diff(times, prepend=last) > 0).all():
+        return times
+    step = max(min(round(interval), (arrival - last) // len(times)), 1000)
+    steps = step * np.arange(1, len(times) + 1)
+    ordered: NDArray[np.int64] = np.maximum.accumulate(np.maximum(times - steps, last)) + steps
+    return ordered

@@ -3,14 +3,13 @@
 import asyncio
 import math
 from collections.abc import Iterable
-from pkgutil import resolve_name
 from typing import NoReturn, Protocol
 
 from firmware_interface.clock import now
 from firmware_interface.errors import LinkError
 from firmware_interface.plugins import PluginSource
 from firmware_interface.samples import SECOND, Block, Gap
-from firmware_interface.sources import PROTOCOLS, Source
+from firmware_interface.sources import PROTOCOLS, Source, load_for
 
 RETRY_AFTER = 0.25  # s, with no back-off: a device that returns must be heard at once
 
@@ -72,7 +71,7 @@ def make_driver(source: Source, armed: bool = False) -> CommandingDriver:
         from firmware_interface.drivers.plugin import PluginDriver
 
         return _Guarded(PluginDriver(source, armed=armed), source, armed)
-    build = resolve_name(f"firmware_interface.drivers.{PROTOCOLS[source.type][0]}")
+    build = load_for(source, f"drivers.{PROTOCOLS[source.type][0]}")
     return _Guarded(build(source, armed=armed), source, armed)
 
 

@@ -8,3 +8,7 @@ class PluginError(Exception):
 
 class OutputsResetError(LinkError):
     """The device restarted or its watchdog tripped, so its outputs are no longer where they were put."""
+
+
+class MissingExtraError(OSError):
+    """A source's library is not installed. Like a missing file, it is for the user to put right."""

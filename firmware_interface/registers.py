@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from firmware_interface.signals import Signal, Span
 from firmware_interface.sources.modbus import BIT_TABLES, MAX_WORDS, ModbusChannel, Register, Table
 
 MAX_BITS = 2000  # the protocol's limit for one read
@@ -74,11 +75,18 @@ def _reorder(words: Sequence[int], register: Register) -> list[int]:
 def clip_limits(channel: ModbusChannel) -> tuple[float, float]:
     if channel.limits:
         return channel.limits
-    if channel.register.is_switch or channel.register.type.startswith("float"):
+    if channel.register.is_switch:
         return -math.inf, math.inf
-    ends = np.iinfo(channel.register.type)
+    return type_limits(channel.register.type, channel.signal)
+
+
+def type_limits(kind: str, signal: Signal) -> Span:
+    """The raw numbers at which a numpy type clips."""
+    if np.dtype(kind).kind not in "iu":
+        return -math.inf, math.inf
+    ends = np.iinfo(kind)
     # An unsigned 0 that stands for 0 is how a shut valve or a stopped pump reads all day.
-    rests_at_zero = ends.min == 0 and (channel.signal.scaling is None or channel.signal.scaling.offset == 0)
+    rests_at_zero = ends.min == 0 and (signal.scaling is None or signal.scaling.offset == 0)
     return -math.inf if rests_at_zero else ends.min, ends.max
 
 

@@ -19,6 +19,7 @@ SATURATED = (3.8, 20.5)
 FAULTY = (3.6, 21.0)
 _MARGIN = 1e-5
 OVERLOAD, NOT_A_NUMBER = 9.9e37, 9.91e37  # as SCPI instruments write them
+LARGEST = 3.4e38  # no reading is so large, but devices send a float's own ends to say that they have none
 _FEWEST_FROZEN = 10  # samples; fewer can be alike by chance, however slowly they come
 
 
@@ -51,6 +52,7 @@ class Signal:
     range: Span = UNLIMITED  # of the scaled value; at or past either end it is clipped
     milliamps: Scaling | None = None  # from raw to the current of a 4-20 mA loop, judged by NE43
     frozen_after: float | None = None  # s; None for what may rest
+    faults: tuple[float, ...] = ()  # raw values by which the device says that it has no reading
 
     @property
     def ends(self) -> Span:
@@ -79,7 +81,13 @@ class Conditioner:
             first = described[row] if described else Scaling()
             whole = first.then(signal.scaling or Scaling())
             rows.append((whole.gain, whole.offset, *(limits[row] if limits else UNLIMITED)))
-            if signal.calibration or signal.zero or signal.milliamps or signal.range != UNLIMITED:
+            if (
+                signal.calibration
+                or signal.zero
+                or signal.milliamps
+                or signal.faults
+                or signal.range != UNLIMITED
+            ):
                 self._refined.append((row, signal, signal.milliamps and first.then(signal.milliamps)))
             if signal.frozen_after is not None:
                 self._stillness[row] = _Stillness(signal.frozen_after)
@@ -103,6 +111,9 @@ class Conditioner:
             for row, signal, to_current in self._refined:
                 values[row], clipped = _refine(values[row], readings[row], signal, to_current)
                 quality[row] |= clipped * np.uint8(Quality.CLIPPED)
+                for fault in signal.faults:  # a user writes a float32's digits, not its exact value
+                    is_fault = (readings[row] == fault) | (readings[row] == np.float32(fault))
+                    values[row, is_fault], quality[row, is_fault] = np.nan, Quality.FAULT
         faulty = np.isnan(values)
         if faulty.any():
             values[faulty] = np.nan
@@ -136,6 +147,7 @@ def overloads_as_infinity(values: Values) -> Values:
     if not np.fmax.reduce(sizes := np.abs(values), axis=None, initial=0.0) > OVERLOAD / 2:
         return values
     overload, unknown = (np.isclose(sizes, code, rtol=1e-4) for code in (OVERLOAD, NOT_A_NUMBER))
+    unknown |= (sizes > LARGEST) & np.isfinite(sizes)
     return np.where(overload, np.copysign(np.inf, values), np.where(unknown, np.nan, values))
 
 

@@ -5,18 +5,19 @@ set -eu
 
 missing=""
 for pair in influxd:influxdb mosquitto:mosquitto mbpoll:mbpoll chromium:chromium gcc:gcc g++:g++ \
-    nginx:nginx-light avr-gcc:gcc-avr; do
+    nginx:nginx-light avr-gcc:gcc-avr npm:npm; do
     PATH="$PATH:/usr/sbin" command -v "${pair%%:*}" >/dev/null || missing="$missing ${pair##*:}"
 done
 for pair in lib/avr/include/avr:avr-libc share/arduino/hardware/arduino/avr:arduino-core-avr \
     include/simavr:libsimavr-dev include/libelf.h:libelf-dev; do
     [ -e "/usr/${pair%%:*}" ] || missing="$missing ${pair##*:}"
 done
-[ -n "$missing" ] || exit 0
 
 as_root=""
 [ "$(id -u)" -eq 0 ] || as_root="sudo -n"
-if command -v apt-get >/dev/null && $as_root true 2>/dev/null; then
+if [ -z "$missing" ]; then
+    :
+elif command -v apt-get >/dev/null && $as_root true 2>/dev/null; then
     $as_root apt-get update -qq
     # The tests start their own servers, so the packages' services are neither started nor left enabled.
     policy=/usr/sbin/policy-rc.d
@@ -35,4 +36,10 @@ if command -v apt-get >/dev/null && $as_root true 2>/dev/null; then
     done
 else
     echo "Not installed:$missing. The tests that need them will be skipped." >&2
+fi
+
+cd "$(dirname "$0")/../tests/node"
+if command -v npm >/dev/null && ! cmp -s package.json node_modules/.installed; then
+    npm install --silent --no-package-lock --no-audit --no-fund --ignore-scripts
+    cp package.json node_modules/.installed
 fi

@@ -1,7 +1,6 @@
 """The Modbus TCP and RTU driver: one device, on a line that it may share.
 
-pymodbus's client is not used, because it hides why a connection failed, accepts any TCP reply whose
-transaction number is 0, and after one late RTU reply gives each request the answer to the one before.
+pymodbus encodes and frames. Its client is not used, for the reasons in docs/architecture.md.
 """
 
 import asyncio
@@ -11,23 +10,25 @@ from functools import cached_property, partial
 from typing import NoReturn
 from weakref import WeakValueDictionary
 
-from firmware_interface.driver import Sink
+from firmware_interface.driver import RETRY_AFTER, Sink
 from firmware_interface.errors import LinkError
 from firmware_interface.modbus.bus import Bus
 from firmware_interface.modbus.capacity import overloaded_lines
-from firmware_interface.modbus.poller import Poller, verify
 from firmware_interface.modbus.requests import (
     NO_FUNCTION,
     WRITE_REGISTER,
     WRITE_REGISTERS,
     RefusedError,
     Request,
+    SilenceError,
 )
 from firmware_interface.modbus.rtu import RtuFraming
+from firmware_interface.modbus.scanner import Scanner, verify
 from firmware_interface.modbus.streams import PortStream, SocketStream
 from firmware_interface.modbus.tcp import TcpFraming
+from firmware_interface.polling import Poller
 from firmware_interface.ports import socket_address
-from firmware_interface.registers import can_hold, encode
+from firmware_interface.registers import can_hold, clip_limits, encode
 from firmware_interface.signals import to_raw
 from firmware_interface.sources.modbus import ModbusRtuSource, ModbusTcpSource, Register
 
@@ -39,18 +40,27 @@ class ModbusDriver:
         self.source = source
         self._armed = armed
         self._verified = False
+        self._scanner = Scanner(source, self._ask)
 
     async def stream(self, sink: Sink, /) -> NoReturn:
-        await self._bus.give_way(self.source.device)
-        try:
-            async with self._bus.joined(self.source.device):
-                async with self._bus.turn():
-                    await self._verify()
-                warnings = overloaded_lines(self._bus.sources.values())
-                await Poller(self.source, self._bus.turn, self._ask).run(sink, warnings)
-        except LinkError as error:
-            self._verified = False
-            raise LinkError(f"{self.source.address}: {error}") from error
+        source, bus = self.source, self._bus
+        limits = [clip_limits(channel) for channel in source.channels]
+        async with bus.joined(source.device):
+            while True:
+                await bus.give_way(source.device)
+                try:
+                    async with bus.turn:
+                        await self._verify()
+                        await self._scanner.try_merged_reads()
+                    poller = Poller(source, self._scanner.scan, limits, bus.turn)
+                    await poller.run(sink, overloaded_lines(bus.sources.values()))
+                except LinkError as error:
+                    self._verified = False
+                    if not isinstance(error, SilenceError):
+                        raise LinkError(f"{source.address}: {error}") from error
+                    # The connection is kept, since a new one may be deaf for as long again.
+                    sink.link(source.name, False, f"{source.address}: {error}")
+                await asyncio.sleep(RETRY_AFTER)
 
     async def write(self, output: str, value: float, /) -> None:
         """Waits only for its turn on the line, and works even while every sensor is refused."""
@@ -61,7 +71,7 @@ class ModbusDriver:
         if not can_hold(raw, channel.register):
             raise LinkError(f"{output} cannot be set to {value:g}: its register cannot hold {raw:g}")
         try:
-            async with self._bus.joined(self.source.device), self._bus.turn():
+            async with self._bus.joined(self.source.device), self._bus.turn:
                 await self._verify()
                 await self._set(channel.register, raw)
         except LinkError as error:

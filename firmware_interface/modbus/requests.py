@@ -1,16 +1,21 @@
-"""Requests as bytes, and what a true reply to each must look like. No I/O."""
+"""Requests, and what a true reply to each must look like. pymodbus does the encoding. No I/O."""
 
-import struct
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
-from pymodbus.framer import FramerRTU
+from pymodbus.framer import FramerRTU, FramerSocket
+from pymodbus.pdu import DecodePDU
 
 from firmware_interface.errors import LinkError
 
+logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # what it would say is raised instead
+
+_REPLIES = DecodePDU(is_server=False)
+RTU_FRAMER, TCP_FRAMER = FramerRTU(_REPLIES), FramerSocket(_REPLIES)
 READ_FUNCTIONS = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
-WRITE_COIL, WRITE_REGISTER, WRITE_COILS, WRITE_REGISTERS = 5, 6, 15, 16
-COIL_ON = 0xFF00
+WRITE_COIL, WRITE_REGISTER, WRITE_REGISTERS = 5, 6, 16
 REFUSAL = 0x80  # added to the function code
 NO_FUNCTION, NO_ADDRESS, BAD_VALUE, FAILURE, BUSY, NO_ANSWER = 1, 2, 3, 4, 6, 11
 
@@ -29,17 +34,20 @@ _ABOUT_DEVICE = {
 
 
 class RefusedError(LinkError):
-    """The device answered with an exception code."""
+    """The device is well, but answered this request with an exception code."""
 
     def __init__(self, code: int) -> None:
-        meaning = (_ABOUT_REGISTERS | _ABOUT_DEVICE).get(code, "the device refuses")
+        meaning = _ABOUT_REGISTERS.get(code, "the device refuses")
         super().__init__(f"{meaning} (Modbus exception {code})")
         self.code = code
-        self.whole_device = code in _ABOUT_DEVICE
 
 
 class SilenceError(LinkError):
     """No true reply came in time. The line itself may be sound."""
+
+
+class HangUpError(LinkError):
+    """The device closed the connection, as some do after each reply or when they are idle."""
 
 
 @dataclass(frozen=True)
@@ -56,15 +64,14 @@ class Request:
     @classmethod
     def write(cls, table: str, address: int, words: Sequence[int]) -> "Request":
         if table == "coil":
-            return cls(WRITE_COIL, address, 1, (COIL_ON if words[0] else 0,))
+            return cls(WRITE_COIL, address, 1, (words[0],))
         return cls(WRITE_REGISTER if len(words) == 1 else WRITE_REGISTERS, address, len(words), tuple(words))
 
-    @property
+    @cached_property
     def pdu(self) -> bytes:
-        if self.function in (WRITE_COIL, WRITE_REGISTER):
-            return struct.pack(">BHH", self.function, self.address, self.words[0])
-        head = struct.pack(">BHH", self.function, self.address, self.count)
-        return head + struct.pack(f">B{self.count}H", 2 * self.count, *self.words) if self.words else head
+        message = DecodePDU.pdu_table[self.function][0](address=self.address)
+        message.count, message.registers, message.bits = self.count, self.words, list(map(bool, self.words))
+        return bytes([self.function]) + _REPLIES.encode(message)
 
     @property
     def of_bits(self) -> bool:
@@ -86,31 +93,9 @@ class Request:
 
     def unpack(self, reply: bytes) -> Sequence[int]:
         """The registers or bits in a reply that fits."""
-        if reply[0] & REFUSAL:
-            raise RefusedError(reply[1])
-        if self.words:
-            return ()
-        if self.of_bits:
-            return unpack_bits(reply[2:], self.count)
-        return struct.unpack(f">{self.count}H", reply[2:])
-
-
-def unpack_bits(data: bytes, count: int) -> list[int]:
-    return [data[index // 8] >> index % 8 & 1 for index in range(count)]
-
-
-def rtu_frame(device: int, pdu: bytes) -> bytes:
-    body = bytes([device]) + pdu
-    return body + FramerRTU.compute_CRC(body).to_bytes(2, "big")
-
-
-def is_intact(frame: bytes) -> bool:
-    return rtu_frame(frame[0], frame[1:-2]) == frame
-
-
-TCP_HEADER = struct.Struct(">HHHB")  # transaction, protocol, length from the device number on, device
-MAX_PDU = 253
-
-
-def tcp_frame(transaction: int, device: int, pdu: bytes) -> bytes:
-    return TCP_HEADER.pack(transaction, 0, len(pdu) + 1, device) + pdu
+        message = _REPLIES.decode(reply)
+        if (code := message.exception_code) in _ABOUT_DEVICE:
+            raise LinkError(f"{_ABOUT_DEVICE[code]} (Modbus exception {code})")
+        if message.isError():
+            raise RefusedError(code)
+        return list(map(int, message.bits[: self.count])) if self.of_bits else message.registers

@@ -16,10 +16,9 @@ from typing import NamedTuple
 from firmware_interface.modbus.requests import (
     READ_FUNCTIONS,
     REFUSAL,
+    RTU_FRAMER,
     Request,
     SilenceError,
-    is_intact,
-    rtu_frame,
 )
 from firmware_interface.modbus.streams import Stream
 
@@ -88,7 +87,7 @@ class RtuFraming:
         stream.buffer.clear()
         self._garbled = False
         patience += wire_time(request, self._character_time)
-        sent = rtu_frame(device, request.pdu)
+        sent = RTU_FRAMER.encode(request.pdu, device, 0)
         self._owed[device].append(_Owed(request, time.monotonic() + patience + LONGEST_DELAY))
         try:
             await stream.send(sent)
@@ -134,7 +133,7 @@ class RtuFraming:
                     if len(buffer) < size:
                         return None
                     frame = bytes(buffer[:size])
-                    if is_intact(frame) and request.fits(frame[1:-2]):
+                    if request.fits(RTU_FRAMER.decode(frame)[3]):  # which is empty if the CRC fails
                         del buffer[:size], owed[: index + 1]
                         return frame
             del buffer[0]

@@ -9,6 +9,7 @@ from contextlib import suppress
 import serial
 
 from firmware_interface.errors import LinkError
+from firmware_interface.modbus.requests import HangUpError
 from firmware_interface.ports import UNPLUGGED, explain, explain_port
 
 MAX_BUFFER = 4096
@@ -19,7 +20,7 @@ PORT_TIMEOUT = 0.5  # s that a read or write may hold its thread
 class Stream(ABC):
     def __init__(self) -> None:
         self.buffer = bytearray()
-        self.failure: str | None = None
+        self.failure: LinkError | None = None
         self._changed = asyncio.Event()
 
     @abstractmethod
@@ -34,7 +35,7 @@ class Stream(ABC):
     async def more(self) -> None:
         """Returns when the buffer may have grown."""
         if self.failure:
-            raise LinkError(self.failure)
+            raise self.failure
         self._changed.clear()
         await self._changed.wait()
 
@@ -43,8 +44,8 @@ class Stream(ABC):
         del self.buffer[:-MAX_BUFFER]
         self._changed.set()
 
-    def _fail(self, reason: str) -> None:
-        self.failure = reason
+    def _fail(self, failure: LinkError) -> None:
+        self.failure = failure
         self._changed.set()
 
 
@@ -72,7 +73,7 @@ class SocketStream(Stream, asyncio.Protocol):
             await asyncio.sleep(0)  # sockets close on the loop's next turn
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._fail("the device closed the connection")
+        self._fail(HangUpError("the device closed the connection"))
 
 
 class PortStream(Stream):
@@ -126,4 +127,4 @@ class PortStream(Stream):
         except Exception as error:  # pyserial lets ValueError, termios.error and others through
             reason = UNPLUGGED if self._line else explain_port(error)
             with suppress(RuntimeError):  # the loop has closed
-                self._loop.call_soon_threadsafe(self._fail, reason)
+                self._loop.call_soon_threadsafe(self._fail, LinkError(reason))

@@ -4,7 +4,7 @@ import asyncio
 from collections import deque
 
 from firmware_interface.errors import LinkError
-from firmware_interface.modbus.requests import MAX_PDU, TCP_HEADER, Request, SilenceError, tcp_frame
+from firmware_interface.modbus.requests import TCP_FRAMER, Request, SilenceError
 from firmware_interface.modbus.streams import Stream
 
 _WRONG_REPLY = "the reply does not answer the request; is this a Modbus TCP device?"
@@ -16,15 +16,15 @@ class TcpFraming:
         self._given_up: deque[int] = deque(maxlen=256)
 
     async def exchange(self, stream: Stream, device: int, request: Request, patience: float) -> bytes:
-        self._transaction = self._transaction % 0xFFFF + 1
-        await stream.send(tcp_frame(self._transaction, device, request.pdu))
+        self._transaction = TCP_FRAMER.next_transaction_id(self._transaction)
+        await stream.send(TCP_FRAMER.encode(request.pdu, device, self._transaction))
         try:
             async with asyncio.timeout(patience):
                 while (reply := self._take(stream.buffer, device, request)) is None:
                     await stream.more()
         except TimeoutError:
             if stream.buffer:  # whatever came next would be read as the rest of it
-                raise LinkError("the reply stopped half way") from None
+                raise LinkError("the reply stopped half way; is this a Modbus TCP device?") from None
             self._given_up.append(self._transaction)
             raise SilenceError("no answer") from None
         except asyncio.CancelledError:
@@ -33,19 +33,16 @@ class TcpFraming:
         return reply
 
     def _take(self, buffer: bytearray, device: int, request: Request) -> bytes | None:
-        while len(buffer) >= TCP_HEADER.size:
-            transaction, protocol, length, sender = TCP_HEADER.unpack_from(buffer)
+        while True:
+            used, sender, transaction, reply = TCP_FRAMER.decode(bytes(buffer))
+            if not used:
+                return None
+            del buffer[:used]
             current = transaction == self._transaction
-            if protocol or not 2 < length <= MAX_PDU + 1 or not (current or transaction in self._given_up):
+            if not current and transaction not in self._given_up:
                 raise LinkError(_WRONG_REPLY)
-            end = TCP_HEADER.size + length - 1
-            if len(buffer) < end:
-                break
-            reply = bytes(buffer[TCP_HEADER.size : end])
-            del buffer[:end]
             if current:
                 # With no checksum, bytes left over are the only sign of two replies run together.
                 if sender != device or not request.fits(reply) or (buffer and not self._given_up):
                     raise LinkError(_WRONG_REPLY)
                 return reply
-        return None

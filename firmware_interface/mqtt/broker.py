@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from firmware_interface.errors import LinkError
+from firmware_interface.login import secret
 
 PLAIN_PORT = 1883
 TLS_PORT = 8883
@@ -67,17 +68,4 @@ class Broker:
         return f"{self.host}:{self.port}"
 
     def credentials(self) -> tuple[str | None, str | None]:
-        return _secret("username_env", self.username_env), _secret("password_env", self.password_env)
-
-
-def _secret(key: str, variable: str | None) -> str | None:
-    if variable is None:
-        return None
-    # Not even the variable's name is quoted, since a user may have put the secret there.
-    if not (value := os.environ.get(variable)):
-        raise LinkError(f"the environment variable that {key} names is not set; set it and start again")
-    try:
-        value.encode()
-    except UnicodeError:
-        raise LinkError(f"the environment variable that {key} names is not UTF-8 text") from None
-    return value
+        return secret("username_env", self.username_env), secret("password_env", self.password_env)

@@ -42,11 +42,12 @@ class Message(NamedTuple):
 
 
 class Will(NamedTuple):
-    """What the broker publishes, retained, if the connection ends before `withdraw_will`."""
+    """What the broker publishes if the connection ends before `withdraw_will`."""
 
     topic: str
     payload: bytes
     client: str  # kept when connecting again, so that the broker ends the old connection first
+    retain: bool = True
 
 
 class RefusedError(LinkError):
@@ -201,7 +202,7 @@ async def connect(
     limits.MaximumPacketSize = LARGEST_PACKET
     options: dict[str, Any] = {}
     if will:
-        options = {"will": aiomqtt.Will(will.topic, will.payload, 1, True), "identifier": will.client}
+        options = {"will": aiomqtt.Will(will.topic, will.payload, 1, will.retain), "identifier": will.client}
     try:
         connection = await _open(
             broker, receive, protocol=aiomqtt.ProtocolVersion.V5, properties=limits, **options

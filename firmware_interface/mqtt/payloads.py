@@ -18,12 +18,24 @@ LATEST_TIME = 4e9  # s; twice this in nanoseconds still fits int64
 BATCH_KEYS = ("boot", "seq", "time", "times", "interval")
 DEFAULT_FIELD = ("values",)
 
-Field = tuple[str | int, ...]  # keys and indices, from the outside in; empty for the whole message
+
+@dataclass(frozen=True)
+class Pick:
+    """The entries of a list whose `key` holds `text`."""
+
+    key: str
+    text: str
+
+    def matches(self, entry: object) -> bool:
+        return isinstance(entry, dict) and self.key in entry and str(entry[self.key]) == self.text
+
+
+Field = tuple[str | int | Pick, ...]  # from the outside in; empty for the whole message
 
 _WORDS = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|nan|inf(?:inity)?)", re.ASCII)
-_STEP = re.compile(r"\.([^.\[\]]+)|\[(\d{1,6})\]")
-_ABSENT = object()
+_STEP = re.compile(r"\.([^.\[\]]+)|\[(\d{1,6})\]|\[([^=\[\]]+)=((?:[^\[\]]|\[[^\[\]]*\])+)\]")
+ABSENT = object()
 
 
 class PayloadError(Exception):
@@ -43,26 +55,48 @@ class Reading:
 
 
 def parse_field(text: str) -> Field:
-    """Reads a path such as `data.inputs[2].value`, or raises ValueError."""
+    """Reads a path such as `data.inputs[2].value` or `values[id=line.p].v`, or raises ValueError."""
     path = text.removeprefix("$") if text.startswith(("$.", "$[")) else text
     path = path if path.startswith("[") or path != text else f".{path}"
     steps = list(_STEP.finditer(path))
     if "".join(step[0] for step in steps) != path:
         raise ValueError(text)
-    return tuple(step[1] or int(step[2]) for step in steps)
+    return tuple(
+        step[1] or (Pick(step[3].strip(), step[4].strip(" '")) if step[3] else int(step[2])) for step in steps
+    )
+
+
+def field_text(field: Field) -> str:
+    def spelt(step: str | int | Pick) -> str:
+        return (
+            f"[{step.key}={step.text}]"
+            if isinstance(step, Pick)
+            else f"[{step}]"
+            if isinstance(step, int)
+            else f".{step}"
+        )
+
+    return "".join(map(spelt, field)).removeprefix(".")
+
+
+def picks_entries(field: Field) -> bool:
+    return any(isinstance(step, Pick) for step in field)
 
 
 def decode(payload: bytes, fields: Mapping[str, Field]) -> Reading:
     """`fields` are those of the channels on the message's topic. Raises only PayloadError."""
-    document = _document(payload)
+    return read_document(parse(payload), fields)
+
+
+def read_document(document: object, fields: Mapping[str, Field]) -> Reading:
     whole = DEFAULT_FIELD if isinstance(document, dict) else ()
-    found = {name: _find(document, field or whole) for name, field in fields.items()}
-    found = {name: value for name, value in found.items() if value is not _ABSENT}
+    found = {name: find(document, field or whole) for name, field in fields.items()}
+    found = {name: value for name, value in found.items() if value is not ABSENT}
     if not found and not all(fields.values()):
         raise PayloadError("it is a JSON object, so the sensor needs a `field`")
     arrays = {name: value for name, value in found.items() if isinstance(value, list)}
     if not arrays:
-        return Reading({name: np.array([_number(value)]) for name, value in found.items()})
+        return Reading({name: np.array([as_number(value)]) for name, value in found.items()})
     if not isinstance(document, dict) or not ("interval" in document or "times" in document):
         raise PayloadError('an array needs "interval" or "times" beside it, or a `field` that picks one item')
     count = len(next(iter(arrays.values())))
@@ -72,7 +106,7 @@ def decode(payload: bytes, fields: Mapping[str, Field]) -> Reading:
         return Reading({})
     raw = {name: _numbers(array) for name, array in arrays.items()}
     # A single value beside a batch is as of the batch's end, and says nothing of the times before.
-    raw |= {name: np.array([_number(value)]) for name, value in found.items() if name not in arrays}
+    raw |= {name: np.array([as_number(value)]) for name, value in found.items() if name not in arrays}
     return Reading(raw, *_timing(document, count), *_identity(document))
 
 
@@ -95,7 +129,12 @@ def _place(node: Any, field: Field, value: object) -> Any:
     if not field:
         return value
     step = field[0]
-    if isinstance(step, int):
+    if isinstance(step, Pick):
+        node = node or []
+        if not any(map(step.matches, node)):
+            node.append({step.key: step.text})
+        step = next(index for index, entry in enumerate(node) if step.matches(entry))
+    elif isinstance(step, int):
         node = node or []
         node += [None] * (step + 1 - len(node))
     else:
@@ -105,7 +144,7 @@ def _place(node: Any, field: Field, value: object) -> Any:
     return node
 
 
-def _document(payload: bytes) -> object:
+def parse(payload: bytes) -> object:
     if len(payload) > LARGEST_MESSAGE:
         raise PayloadError(f"it is larger than the limit of {LARGEST_MESSAGE >> 20} MiB")
     try:
@@ -121,14 +160,17 @@ def _object(pairs: list[tuple[str, object]]) -> dict[str, object]:
     return members
 
 
-def _find(node: Any, field: Field) -> Any:
+def find(node: Any, field: Field) -> Any:
     for step in field:
+        if isinstance(step, Pick):  # the last of them
+            entries = enumerate(node) if isinstance(node, list) else ()
+            step = max((index for index, entry in entries if step.matches(entry)), default=LARGEST_MESSAGE)
         if isinstance(step, int):
             present = isinstance(node, list) and step < len(node)
         else:
             present = isinstance(node, dict) and step in node
         if not present:
-            return _ABSENT
+            return ABSENT
         node = node[step]
     return node
 
@@ -138,7 +180,7 @@ def _spelt(text: str) -> float | None:
     return float(word) if len(word) < 400 and _NUMBER.fullmatch(word) else _WORDS.get(word)
 
 
-def _number(value: object) -> float:
+def as_number(value: object) -> float:
     if isinstance(value, str):
         value = _spelt(value)
     with suppress(OverflowError):
@@ -151,7 +193,7 @@ def _numbers(values: list[Any]) -> NDArray[np.float64]:
     with suppress(OverflowError):
         if set(map(type, values)) <= {float, int, bool, type(None)}:
             return np.array(values, np.float64)
-    return np.array([_number(value) for value in values])
+    return np.array([as_number(value) for value in values])
 
 
 def _timing(document: dict[str, Any], count: int) -> tuple[NDArray[np.int64], int | None, float | None]:

@@ -1,11 +1,13 @@
 """One topic's messages to blocks, with an account of each channel's losses. It reads no clock."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from firmware_interface.mqtt.payloads import PayloadError, Reading, decode
+from firmware_interface.clock import StampClock, in_order
+from firmware_interface.mqtt.payloads import PayloadError, Reading, parse, read_document
+from firmware_interface.mqtt.tag_lists import Entry, TagPicker
 from firmware_interface.mqtt.timeline import Placed, Timeline
 from firmware_interface.samples import SECOND, Block, Gap
 from firmware_interface.signals import Conditioner
@@ -42,6 +44,8 @@ class Topic:
             for channel in channels
         }
         self._timeline = Timeline(source.rate)
+        self._pickers = {channel.name: TagPicker(channel.field) for channel in channels}
+        self._tag_clock = StampClock()
         self._unusable: tuple[int, str] | None = None  # when, and why
         self._retained = False
 
@@ -50,7 +54,11 @@ class Topic:
         if retained:  # of any age at all
             return
         try:
-            reading = decode(payload, self._fields)
+            document = parse(payload)
+            found = {name: picker.entries(document) for name, picker in self._pickers.items()}
+            reading = read_document(
+                document, {name: it for name, it in self._fields.items() if found[name] is None}
+            )
             placed = self._timeline.place(reading, hash(payload), arrival) if reading.raw else None
         except PayloadError as error:
             self._unusable = arrival, f'a message on "{self.name}" was dropped: {error}'
@@ -58,6 +66,7 @@ class Topic:
             return
         if placed:
             yield from self._deliver(reading, placed, arrival)
+        yield from self._deliver_tags({name: entries for name, entries in found.items() if entries}, arrival)
 
     def interrupt(self, reason: str, dropped: int = 0) -> None:
         for account in self._accounts.values():
@@ -71,7 +80,10 @@ class Topic:
         if self._unusable and now - self._unusable[0] < SHOWN_FOR + 2 * self._interval:
             return self._unusable[1]
         if not (silent := self._silent(now)):
-            return None
+            return (
+                "; ".join(f"sensor {name}: {it.problem}" for name, it in self._pickers.items() if it.problem)
+                or None
+            )
         if self._retained:
             return f'"{self.name}" has only a retained message, which is old data'
         names = ", ".join(account.channel.name for account in silent)
@@ -94,6 +106,22 @@ class Topic:
     def _is_overdue(self, account: _Account, now: int) -> bool:
         patience = PATIENCE + 2 * self._interval + (START_UP if account.batch is None else 2 * account.batch)
         return now - account.heard > max(patience, account.channel.stale_after * SECOND)
+
+    def _deliver_tags(self, found: dict[str, list[Entry]], arrival: int) -> Iterator[Gap | Block]:
+        stamps = [entry.stamp for entries in found.values() for entry in entries if entry.stamp]
+        offset = self._tag_clock.offset(max(stamps), arrival) if stamps else 0
+        for name, entries in found.items():
+            account = self._accounts[name]
+            entries.sort(key=lambda entry: entry.stamp or 0)
+            times = np.array([entry.stamp + offset if entry.stamp else arrival for entry in entries])
+            if len(entries) == 1 and times[0] <= account.until:  # said again, unchanged, with its old time
+                times[0] = arrival
+            times = in_order(times, account.until, arrival, self._interval)
+            reading = Reading({name: np.array([entry.raw for entry in entries])})
+            flags = np.array([entry.quality for entry in entries], np.uint8)
+            for result in self._deliver(reading, Placed(times), arrival):
+                yield replace(result, quality=result.quality | flags) if isinstance(result, Block) else result
+            account.interval = self._interval
 
     def _deliver(self, reading: Reading, placed: Placed, arrival: int) -> Iterator[Gap | Block]:
         for count in sorted({len(raw) for raw in reading.raw.values()}):

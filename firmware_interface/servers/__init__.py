@@ -1,18 +1,20 @@
 """The device side of each protocol, for emulating instruments. Servers listen on loopback only."""
 
+import math
 from collections.abc import Callable, Mapping
 from contextlib import AbstractAsyncContextManager
-from pkgutil import resolve_name
 from typing import Literal, Protocol
 
 from firmware_interface.errors import LinkError
 from firmware_interface.samples import Block
-from firmware_interface.sources import PROTOCOLS, Source
+from firmware_interface.signals import to_raw
+from firmware_interface.sources import PROTOCOLS, Channel, Source, load_for
 
 Ranges = Mapping[str, tuple[float, float]]  # (lowest, highest) by sensor name, in the sensor's unit
 # Given an output that a client wrote, and its value in the actuator's unit.
 OnCommand = Callable[[str, float], None]
 WireFault = Literal["cut", "restore", "garbage", "half-frame", "reboot", "late-reply"]
+LATENESS = 1.5  # of a late reply, in the source's timeouts
 
 
 class Server(Protocol):
@@ -24,7 +26,7 @@ class Server(Protocol):
         """Sends values in the sensors' units. Call it on the event loop, once the samples are due.
 
         It never blocks. The block holds every channel of the source, and any others are ignored. Its
-        times are the device's clock, from any origin. A Modbus server keeps only the last sample.
+        times are the device's clock, from any origin. A polled device keeps only the last sample.
         """
 
     def inject(self, fault: WireFault, /) -> None:
@@ -32,6 +34,12 @@ class Server(Protocol):
 
         A cut lasts until "restore"; each of the others happens once.
         """
+
+
+def last_raw(block: Block, channel: Channel) -> float:
+    """What a polled device holds after this block."""
+    raw = float(to_raw(block.values[block.channels.index(channel.name), -1], channel.signal))
+    return channel.signal.faults[0] if math.isnan(raw) and channel.signal.faults else raw
 
 
 def make_server(
@@ -44,6 +52,6 @@ def make_server(
     """
     if source.type not in PROTOCOLS:
         raise LinkError(f"source {source.name}: {source.address} cannot be emulated; only built-in types can")
-    serve = resolve_name(f"firmware_interface.servers.{PROTOCOLS[source.type][1]}")
+    serve = load_for(source, f"servers.{PROTOCOLS[source.type][1]}")
     server: AbstractAsyncContextManager[Server] = serve(source, ranges or {}, on_command or (lambda *_: None))
     return server

@@ -1,27 +1,31 @@
-"""Emulated Modbus devices, any number of them at one address, over TCP or RTU."""
+"""Emulated Modbus devices, any number of them at one address, over TCP or RTU.
+
+pymodbus's server takes the requests and answers them. The listener and the faults are ours.
+"""
 
 import asyncio
 import random
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import replace
-from typing import cast
+from typing import Any, cast
 
-from firmware_interface.modbus import requests as codes
-from firmware_interface.modbus.requests import MAX_PDU, TCP_HEADER, is_intact, rtu_frame, tcp_frame
+from pymodbus import FramerType
+from pymodbus.pdu import ModbusPDU
+from pymodbus.server import ModbusTcpServer
+from pymodbus.server.requesthandler import ServerRequestHandler
+from pymodbus.simulator import SimData, SimDevice
+
 from firmware_interface.ports import socket_address
 from firmware_interface.samples import Block
-from firmware_interface.servers import OnCommand, Ranges, WireFault
+from firmware_interface.servers import LATENESS, OnCommand, Ranges, WireFault
 from firmware_interface.servers.lines import MAX_UNSENT, pty_line
 from firmware_interface.servers.loopback import listen, socket_url
-from firmware_interface.servers.modbus_memory import Memory, answer
+from firmware_interface.servers.modbus_memory import Datastore, Memory
 from firmware_interface.sources.modbus import ModbusRtuSource, ModbusTcpSource
 
 AnySource = ModbusTcpSource | ModbusRtuSource
 Write = Callable[[bytes], None]
-
-LATENESS = 1.5  # of a late reply, in the source's timeouts
-_LONGEST_FRAME = MAX_PDU + 3
 
 
 class ModbusServer:
@@ -64,6 +68,9 @@ class _Station:
         self.servers: list[ModbusServer] = []
         self.clients: set[asyncio.WriteTransport] = set()
         self.resources = AsyncExitStack()
+        framer = FramerType.SOCKET if isinstance(source, ModbusTcpSource) else FramerType.RTU
+        self.library: Any = ModbusTcpServer(SimDevice(1, SimData(0)), framer=framer)
+        self.library.context = cast(Any, Datastore(lambda at: [each.memory for each in self.reachable(at)]))
 
     @property
     def is_dark(self) -> bool:
@@ -76,47 +83,20 @@ class _Station:
         elif address := socket_address(source.port):
             self.source = replace(source, port=socket_url(address[0], await self._listen(*address)))
         else:
-            heard = bytearray()
 
             def write(data: bytes) -> None:
                 if self.servers:  # a late reply may outlive the line
                     line.write(data)
 
             line = self.resources.enter_context(
-                pty_line(source.name, source.port, lambda data: self.hear(heard, data, write))
+                pty_line(source.name, source.port, _Handler(self, write).data_received)
             )
 
     def hang_up(self) -> None:
         for client in self.clients:
             client.abort()
 
-    def hear(self, heard: bytearray, data: bytes, write: Write) -> None:
-        heard += data
-        if isinstance(self.source, ModbusTcpSource):
-            self._hear_tcp(heard, write)
-            return
-        while frame := _take_rtu(heard):
-            if servers := self._reachable(frame[0]):
-                reply = answer([server.memory for server in servers], frame[1:-2])
-                servers[0].send(rtu_frame(frame[0], reply), write)
-
-    def _hear_tcp(self, heard: bytearray, write: Write) -> None:
-        while len(heard) >= TCP_HEADER.size:
-            transaction, protocol, length, device = TCP_HEADER.unpack_from(heard)
-            end = TCP_HEADER.size + length - 1
-            if protocol or not 1 < length <= MAX_PDU + 1:
-                heard.clear()
-            if len(heard) < max(end, TCP_HEADER.size):
-                return
-            pdu = bytes(heard[TCP_HEADER.size : end])
-            del heard[:end]
-            if servers := self._reachable(device):
-                reply = answer([server.memory for server in servers], pdu)
-                servers[0].send(tcp_frame(transaction, device, reply), write)
-            else:
-                write(tcp_frame(transaction, device, bytes([pdu[0] | codes.REFUSAL, codes.NO_ANSWER])))
-
-    def _reachable(self, device: int) -> list[ModbusServer]:
+    def reachable(self, device: int) -> list[ModbusServer]:
         servers = [server for server in self.servers if server.source.device == device]
         return [] if any(server.is_cut for server in servers) else servers
 
@@ -131,7 +111,7 @@ class _Station:
 class _Client(asyncio.Protocol):
     def __init__(self, station: _Station) -> None:
         self._station = station
-        self._heard = bytearray()
+        self._handler = _Handler(station, self._write)
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.WriteTransport, transport)
@@ -140,7 +120,7 @@ class _Client(asyncio.Protocol):
             self._transport.abort()
 
     def data_received(self, data: bytes) -> None:
-        self._station.hear(self._heard, data, self._write)
+        self._handler.data_received(data)
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._station.clients.discard(self._transport)
@@ -150,23 +130,17 @@ class _Client(asyncio.Protocol):
             self._transport.write(data)
 
 
-def _take_rtu(heard: bytearray) -> bytes | None:
-    """The first intact request, dropping any noise before it."""
-    for start in range(len(heard) - 3):
-        function = heard[start + 1]
-        if function in (codes.WRITE_COILS, codes.WRITE_REGISTERS):
-            end = start + 9 + sum(heard[start + 6 : start + 7])
-        elif 0 < function <= codes.WRITE_REGISTER:
-            end = start + 8
-        elif start == 0:  # a function that will be refused, whose length is not known
-            end = len(heard)
-        else:
-            continue
-        if end <= len(heard) and is_intact(frame := bytes(heard[start:end])):
-            del heard[:end]
-            return frame
-    del heard[:-_LONGEST_FRAME]
-    return None
+class _Handler(ServerRequestHandler):
+    def __init__(self, station: _Station, write: Write) -> None:
+        super().__init__(station.library, None, None, None)  # type: ignore[no-untyped-call]
+        self._station, self._write = station, write
+
+    def server_send(self, pdu: ModbusPDU, addr: object) -> None:
+        frame = self.framer.buildFrame(pdu)
+        if servers := self._station.reachable(pdu.dev_id):
+            servers[0].send(frame, self._write)
+        elif isinstance(self._station.source, ModbusTcpSource):  # a gateway answers for an absent device
+            self._write(frame)
 
 
 _stations: dict[tuple[asyncio.AbstractEventLoop, str, str], _Station] = {}

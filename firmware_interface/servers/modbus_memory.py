@@ -1,23 +1,21 @@
-"""An emulated Modbus device's registers, and its answer to each request. No I/O."""
+"""An emulated Modbus device's registers, in the form that pymodbus's server asks for. No I/O."""
 
 import math
-import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
-from pymodbus.pdu.utils import pack_bitstring
+from pymodbus.constants import ExcCodes
 
-from firmware_interface.modbus import requests as codes
-from firmware_interface.modbus.requests import RefusedError, unpack_bits
-from firmware_interface.registers import MAX_BITS, decode, encode
+from firmware_interface.modbus.requests import READ_FUNCTIONS
+from firmware_interface.registers import decode, encode
 from firmware_interface.samples import Block
-from firmware_interface.servers import OnCommand
-from firmware_interface.signals import from_raw, to_raw
+from firmware_interface.servers import OnCommand, last_raw
+from firmware_interface.signals import from_raw
 from firmware_interface.sources.modbus import BIT_TABLES, ModbusSource, Register
 
 Words = dict[tuple[str, int], int | None]  # None where a sensor has failed
 
-_TABLES = {function: table for table, function in codes.READ_FUNCTIONS.items()}
-_WRITES = (codes.WRITE_COIL, codes.WRITE_REGISTER, codes.WRITE_COILS, codes.WRITE_REGISTERS)
+_READ_TABLES = {function: table for table, function in READ_FUNCTIONS.items()}
+_WRITTEN_TABLES = {5: "coil", 15: "coil", 6: "holding", 16: "holding"}
 
 
 class Memory:
@@ -34,66 +32,58 @@ class Memory:
     def publish(self, block: Block) -> None:
         words = dict(self.held)
         for channel in self.source.channels:
-            raw = float(to_raw(block.values[block.channels.index(channel.name), -1], channel.signal))
-            if math.isnan(raw) and channel.faults:
-                raw = channel.faults[0]
-            elif channel.limits:
+            raw = last_raw(block, channel)
+            if channel.limits and raw not in channel.signal.faults:
                 raw = min(max(raw, channel.limits[0]), channel.limits[1])
             _store(words, channel.register, raw)
         self.measured = {key: words[key] for each in self.source.channels for key in _keys(each.register)}
 
 
-def answer(memories: Sequence[Memory], pdu: bytes) -> bytes:
-    function = pdu[0]
-    try:
-        if function not in (*_TABLES, *_WRITES):
-            raise RefusedError(codes.NO_FUNCTION)
-        if len(pdu) < 5:
-            raise RefusedError(codes.BAD_VALUE)
-        address, count = struct.unpack_from(">HH", pdu, 1)
-        if function in _TABLES:
-            data = _read(memories, _TABLES[function], address, count)
-            return bytes([function, len(data)]) + data
-        table, words = _written(function, count, pdu[6:])
-        _write(memories, {(table, address + index): word for index, word in enumerate(words)})
-    except RefusedError as refusal:
-        return bytes([function | codes.REFUSAL, refusal.code])
-    return pdu[:5]
+class Datastore:
+    """`memories` gives those of a device number, and none for a device that is absent."""
+
+    def __init__(self, memories: Callable[[int], Sequence[Memory]]) -> None:
+        self._memories = memories
+        self._written: list[int] = []
+
+    async def async_getValues(
+        self, device: int, function: int, address: int, count: int = 1
+    ) -> list[int] | ExcCodes:
+        if function in _WRITTEN_TABLES:  # to acknowledge it, although a sensor there may read otherwise
+            return self._written
+        if not (memories := self._memories(device)):
+            return ExcCodes.GATEWAY_NO_RESPONSE
+        if function not in _READ_TABLES:
+            return ExcCodes.ILLEGAL_FUNCTION
+        return _read(memories, _READ_TABLES[function], address, count)
+
+    async def async_setValues(
+        self, device: int, function: int, address: int, values: Sequence[int]
+    ) -> ExcCodes | None:
+        if not (memories := self._memories(device)):
+            return ExcCodes.GATEWAY_NO_RESPONSE
+        if function not in _WRITTEN_TABLES:
+            return ExcCodes.ILLEGAL_FUNCTION
+        self._written, table = list(map(int, values)), _WRITTEN_TABLES[function]
+        return _write(memories, {(table, at): word for at, word in enumerate(self._written, address)})
 
 
-def _read(memories: Sequence[Memory], table: str, address: int, count: int) -> bytes:
-    if not 0 < count <= (MAX_BITS if table in BIT_TABLES else memories[0].source.max_registers):
-        raise RefusedError(codes.BAD_VALUE)
+def _read(memories: Sequence[Memory], table: str, address: int, count: int) -> list[int] | ExcCodes:
+    if table not in BIT_TABLES and count > memories[0].source.max_registers:
+        return ExcCodes.ILLEGAL_VALUE
     known: Words = {}
     for memory in memories:
         if memory.measured is None:  # unknown is not zero
-            raise RefusedError(codes.BUSY)
+            return ExcCodes.DEVICE_BUSY
         known = memory.held | known | memory.measured
     keys = [(table, at) for at in range(address, address + count)]
     if not any(key in known for key in keys):
-        raise RefusedError(codes.NO_ADDRESS)
-    words = [known.get(key, 0) for key in keys]
-    if None in words:
-        raise RefusedError(codes.FAILURE)
-    if table in BIT_TABLES:
-        return pack_bitstring([bool(word) for word in words])
-    return struct.pack(f">{count}H", *words)
+        return ExcCodes.ILLEGAL_ADDRESS
+    words = [word for key in keys if (word := known.get(key, 0)) is not None]
+    return words if len(words) == count else ExcCodes.DEVICE_FAILURE
 
 
-def _written(function: int, field: int, data: bytes) -> tuple[str, Sequence[int]]:
-    """`field` is the value of a single write, and the count of any other."""
-    if function == codes.WRITE_REGISTER:
-        return "holding", [field]
-    if function == codes.WRITE_COIL and field in (0, codes.COIL_ON):
-        return "coil", [int(field != 0)]
-    if function == codes.WRITE_COILS and 0 < len(data) == (field + 7) // 8:
-        return "coil", unpack_bits(data, field)
-    if function == codes.WRITE_REGISTERS and 0 < len(data) == 2 * field:
-        return "holding", struct.unpack(f">{field}H", data)
-    raise RefusedError(codes.BAD_VALUE)
-
-
-def _write(memories: Sequence[Memory], words: dict[tuple[str, int], int]) -> None:
+def _write(memories: Sequence[Memory], words: dict[tuple[str, int], int]) -> ExcCodes | None:
     """All or nothing: half of a float would be a wild command."""
     commands = []
     for memory in memories:
@@ -101,13 +91,14 @@ def _write(memories: Sequence[Memory], words: dict[tuple[str, int], int]) -> Non
             if all(key in words for key in _keys(output.register)):
                 raw = decode([words[key] for key in _keys(output.register)], output.register)
                 if not math.isfinite(raw):
-                    raise RefusedError(codes.BAD_VALUE)
+                    return ExcCodes.ILLEGAL_VALUE
                 commands.append((memory, output, float(from_raw(raw, output.signal))))
     if {key for _, output, _ in commands for key in _keys(output.register)} != set(words):
-        raise RefusedError(codes.NO_ADDRESS)
+        return ExcCodes.ILLEGAL_ADDRESS
     for memory, output, value in commands:
         memory.held.update({key: words[key] for key in _keys(output.register)})
         memory.on_command(output.name, value)
+    return None
 
 
 def _keys(register: Register) -> list[tuple[str, int]]:

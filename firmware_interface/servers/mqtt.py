@@ -10,7 +10,7 @@ import numpy as np
 
 from firmware_interface.driver import RETRY_AFTER
 from firmware_interface.errors import LinkError
-from firmware_interface.mqtt.connection import Message, connect
+from firmware_interface.mqtt.connection import Connection, Message, Will, connect
 from firmware_interface.mqtt.payloads import (
     BATCH_KEYS,
     DEFAULT_FIELD,
@@ -18,6 +18,7 @@ from firmware_interface.mqtt.payloads import (
     PayloadError,
     decode_command,
     encode,
+    picks_entries,
 )
 from firmware_interface.samples import SECOND, Block
 from firmware_interface.servers import OnCommand, Ranges, WireFault
@@ -94,13 +95,19 @@ class MqttServer:
             await asyncio.sleep(RETRY_AFTER)
 
     async def _serve(self) -> None:
-        async with connect(self.source.broker, self._obey) as connection:
-            await connection.listen(by_topic(self.source.outputs))
-            self._unsent = asyncio.Queue()  # what waited through an outage is too old
+        async with connect(self.source.broker, self._obey, self._will()) as connection:
+            await self._greet(connection)
             if not self._ready.done():
                 self._ready.set_result(None)
             while not self._cut and (message := await connection.unless_lost(self._unsent.get())):
                 await connection.send(*message)
+
+    def _will(self) -> Will | None:
+        return None
+
+    async def _greet(self, connection: Connection) -> None:
+        await connection.listen(by_topic(self.source.outputs))
+        self._unsent = asyncio.Queue()  # what waited through an outage is too old
 
     def _restart(self) -> None:
         self._boot, self._seq = secrets.token_hex(4), 0
@@ -117,7 +124,9 @@ class MqttServer:
             numbers = raw.astype(object)
             numbers[~np.isfinite(raw)] = None
             arrays[channel.field or DEFAULT_FIELD] = numbers.tolist()
-        if any(isinstance(field[0], int) or field[0] in BATCH_KEYS for field in arrays):
+        if any(
+            isinstance(field[0], int) or field[0] in BATCH_KEYS or picks_entries(field) for field in arrays
+        ):
             return encode({field: array[-1] for field, array in arrays.items()})  # no room for a batch's keys
         if self._origin is None:
             self._origin = int(block.times[0])

@@ -42,7 +42,6 @@ class KnownValue:
 @dataclass(frozen=True, kw_only=True)
 class ModbusChannel(Channel):
     register: Register
-    faults: tuple[float, ...] = ()  # raw values by which the device says that it has no reading
     limits: tuple[float, float] | None = None  # raw values at which its converter clips
     max_registers: int = MAX_WORDS  # that its device takes in one read
     check: KnownValue | None = None  # must hold before it is read or written

@@ -1,6 +1,10 @@
 """Bytes to lines, and a line to its fields. Text has no checksum, so whatever is in doubt is refused."""
 
+import json
+import math
 import re
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 MAX_LINE = 1024  # bytes
@@ -15,6 +19,7 @@ class Field(NamedTuple):
     name: str  # empty if it has none, like the unit
     value: float
     unit: str
+    is_number: bool = True
 
 
 class LineSplitter:
@@ -54,7 +59,7 @@ def _decode(line: bytes) -> str:
 class LineParser:
     def __init__(self, decimal: str) -> None:
         point = re.escape(decimal)
-        separators = ";\t" if decimal == "," else ",;\t"
+        separators = self._separators = "\t;" if decimal == "," else "\t;,"
         self._field = re.compile(
             rf"""(?:(?P<name>[^\W\d][\w.()\[\]/%° -]*?)\ *[=:][ \t]*)?
             (?!0[xX])
@@ -67,7 +72,27 @@ class LineParser:
         )
 
     def parse(self, line: str) -> list[Field] | None:
-        """None unless the whole line is fields, with one kind of separator between them."""
+        """None unless it holds a number. Its other fields may hold any printable text."""
+        if line.lstrip().startswith(("{", "[")):
+            with suppress(ValueError, RecursionError, OverflowError):
+                return list(_json_fields(json.loads(line, object_pairs_hook=_Members), "")) or None
+            if line.lstrip().startswith("{"):
+                return None
+        if (fields := self._numbers(line)) or not line.replace("\t", "").isprintable():
+            return fields
+        separator = next((each for each in self._separators if each in line), None)
+        cells = line.split(separator) if separator else re.sub(r"(?<=[^\W\d]) *([=:]) +", r"\1", line).split()
+        found = [self._numbers(cell) for cell in cells]
+        # Two numbers in one cell, as in "1,5 2,5", leave every position in doubt.
+        if not any(found) or any(each and len(each) > 1 for each in found):
+            return None
+        names = [match[1] if (match := re.match(r" *([^=:]+?) *[=:]", cell)) else "" for cell in cells]
+        return [
+            it[0] if it else Field(name, math.nan, "", False) for it, name in zip(found, names, strict=True)
+        ]
+
+    def _numbers(self, line: str) -> list[Field] | None:
+        """None unless the whole line is numbers, with one kind of separator between them."""
         line = line.strip(" \t")
         fields, separators, at = [], set(), 0
         while at < len(line):
@@ -81,3 +106,21 @@ class LineParser:
             fields.append(Field(found["name"] or "", value, found["unit"] or ""))
         # With two kinds, "1,5;2,5" would be read as four numbers.
         return fields if fields and len(separators) <= 1 else None
+
+
+class _Members(list[tuple[str, object]]):
+    """A JSON object, in which a name may come twice."""
+
+
+def _json_fields(node: object, name: str) -> Iterator[Field]:
+    if isinstance(node, _Members):
+        for key, value in node:
+            yield from _json_fields(value, f"{name}.{key}" if name else key)
+    elif isinstance(node, list):
+        for index, value in enumerate(node):
+            yield from _json_fields(value, f"{name}[{index}]" if name else "")
+    elif isinstance(node, str):
+        is_number = bool(re.fullmatch(r"[-+]?\d+(\.\d+)?([eE][-+]?\d+)?", node, re.ASCII))
+        yield Field(name, float(node) if is_number else math.nan, "", is_number)
+    else:
+        yield Field(name, float(node) if isinstance(node, int | float) else math.nan, "")

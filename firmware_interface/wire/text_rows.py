@@ -1,8 +1,8 @@
 """Lines of text to rows of the fields that a source wants.
 
-A position means something only in a line of the usual layout: the same names and units, in the same order.
-That layout is learnt from the first lines that agree. A name means the same in any line, so named fields may
-be spread over several.
+A position means something only in a line of the usual layout: as many fields, and the same names and units
+where they are wanted. That layout is learnt from the first lines that agree. A name means the same in any
+line, so named fields may be spread over several.
 """
 
 import math
@@ -51,6 +51,14 @@ class RowReader:
             if line.strip() == (self._source.poll or "").strip():
                 return []
             return self._refuse(f"cannot read {line[:60]!r} as numbers; check `baud` and `decimal`")
+        for index, field in enumerate(fields):
+            if (
+                not field.is_number
+                and (key := field.name if field.name in self._wanted else index) in self._wanted
+            ):
+                return self._refuse(
+                    f"field {key} of {line[:60]!r} is no number; check `channel` and `decimal`"
+                )
         if self._source.fields not in (None, len(fields)):
             return self._refuse(f"{line[:60]!r} has {len(fields)} field(s), not {self._source.fields}")
         usual = self._confirm(fields, arrival) if self._positional else [(fields, arrival)]
@@ -63,13 +71,13 @@ class RowReader:
         return []
 
     def _confirm(self, fields: list[Field], arrival: int) -> list[tuple[list[Field], int]]:
-        layout = _layout(fields)
+        layout = self._layout_of(fields)
         if layout == self._layout:
             self._matched += 1
             self._rival = []
             return [(fields, arrival)]
         if self._matched < ESTABLISHED and self._has_all(fields):
-            if self._rival and _layout(self._rival[0][0]) != layout:
+            if self._rival and self._layout_of(self._rival[0][0]) != layout:
                 self._rival = []
             self._rival.append((fields, arrival))
             if len(self._rival) >= (CONFIRMING if self._layout is None else ESTABLISHED):
@@ -83,6 +91,9 @@ class RowReader:
         else:
             self._refuse(f"lines have {_listing(fields)}, but the source needs {self._wanted}")
         return []
+
+    def _layout_of(self, fields: list[Field]) -> list[tuple[str, str]]:
+        return [(it.name, it.unit) if at in self._wanted else ("", "") for at, it in enumerate(fields)]
 
     def _has_all(self, fields: list[Field]) -> bool:
         return _by_key(fields).keys() >= set(self._wanted)
@@ -122,12 +133,10 @@ class RowReader:
         return values
 
 
-def _layout(fields: list[Field]) -> list[tuple[str, str]]:
-    return [(field.name, field.unit) for field in fields]
-
-
 def _by_key(fields: list[Field]) -> dict[int | str, Field]:
-    return {key: field for index, field in enumerate(fields) for key in (index, field.name)}
+    return {
+        key: field for index, field in enumerate(fields) if field.is_number for key in (index, field.name)
+    }
 
 
 def _listing(fields: list[Field]) -> str:

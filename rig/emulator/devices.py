@@ -14,6 +14,8 @@ from typing import NoReturn
 from firmware_interface.errors import LinkError
 from firmware_interface.servers import Server, make_server
 from firmware_interface.sources import Source
+from firmware_interface.sources.modbus import ModbusSource
+from firmware_interface.sources.plc import PolledPlcSource
 from rig.emulator.damage import Damage
 from rig.emulator.faults import RESTORE, WIRE_FAULTS, Fault, parse_fault
 from rig.emulator.physics import Script
@@ -141,5 +143,5 @@ async def serve_devices(site: Site) -> AsyncIterator[Devices]:
 
 
 def _as_scanned(source: Source) -> Source:
-    is_polled = source.type.startswith("modbus")
+    is_polled = isinstance(source, ModbusSource | PolledPlcSource)
     return replace(source, rate=max(source.rate, SCAN_RATE)) if is_polled else source

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Iterator
 
+from firmware_interface.mqtt.payloads import field_text
 from firmware_interface.signals import Signal
 from firmware_interface.sources import Channel, Source
 from firmware_interface.sources.modbus import ModbusChannel, ModbusSource, Register
-from firmware_interface.sources.mqtt import MqttChannel
+from firmware_interface.sources.mqtt import MqttChannel, SparkplugChannel
+from firmware_interface.sources.plc import OpcUaChannel, S7Channel, TagChannel
 from firmware_interface.sources.serial import SerialChannel
 from rig.emulator.terminals import Terminal, terminals_of, with_terminals
 from rig.plain import table_lines
@@ -46,9 +48,16 @@ def _command(signal: Signal, terminal: Terminal) -> str:
 def _place(channel: Channel, source: Source) -> str:
     if isinstance(channel, ModbusChannel) and isinstance(source, ModbusSource):
         return f"device {source.device}, {_register(channel.register)}"
+    if isinstance(channel, OpcUaChannel):
+        return f"node {channel.node}"
+    if isinstance(channel, S7Channel):
+        return channel.address
+    if isinstance(channel, TagChannel):
+        return f"tag {channel.tag}"
+    if isinstance(channel, SparkplugChannel):
+        return f"topic {channel.topic}, metric {channel.metric}"
     if isinstance(channel, MqttChannel):
-        steps = (f"[{step}]" if isinstance(step, int) else f".{step}" for step in channel.field)
-        field = "".join(steps).removeprefix(".")
+        field = field_text(channel.field)
         return f"topic {channel.topic}, field {field}" if field else f"topic {channel.topic}"
     assert isinstance(channel, SerialChannel)
     return f"channel {channel.channel}"

@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass, replace
 
 import solver
-from firmware_interface.sources import Source
+from firmware_interface.sources import Channel, Source
 from firmware_interface.sources.modbus import ModbusChannel
+from firmware_interface.sources.plc import OpcUaChannel, S7Channel, TagChannel
 from firmware_interface.sources.serial import SerialChannel
 from rig.site.model import DEVICE_SIGNALS, Actuator, Move, Sensor, Site
 
@@ -74,13 +75,23 @@ def _of_actuator(actuator: Actuator) -> Terminal:
     )
 
 
+def _can_be_written(channel: Channel) -> bool:
+    if isinstance(channel, ModbusChannel):
+        return channel.register.table in ("holding", "coil")
+    return (
+        channel.area != "PE"
+        if isinstance(channel, S7Channel)
+        else isinstance(channel, OpcUaChannel | TagChannel)
+    )
+
+
 def _writable_sensors(site: Site) -> list[Sensor]:
     commanded = {actuator.drives.at for actuator in site.actuators.values() if actuator.drives}
     return [
         sensor
         for source in site.sources.values()
         for channel in source.channels
-        if isinstance(channel, ModbusChannel) and channel.register.table in ("holding", "coil")
+        if _can_be_written(channel)
         if (sensor := site.sensors[channel.name]).drives and sensor.drives.signal in RATES
         if sensor.drives.at not in commanded and sensor.name not in site.actuators
     ]

@@ -10,6 +10,7 @@ from firmware_interface.errors import LinkError
 from firmware_interface.samples import Block, Gap
 from firmware_interface.sources import Source
 from firmware_interface.sources.modbus import ModbusSource
+from firmware_interface.sources.plc import OpcUaSource, PolledPlcSource
 from rig.live.process import POOL
 from rig.live.supervisor import Supervisor, death_of
 from rig.site.model import Site
@@ -24,7 +25,9 @@ def patience_with(source: Source, site: Site) -> float:
     """The seconds for which a sound driver may have nothing to say."""
     stale_after = max((site.sensors[name].stale_after or 0 for name in source.names), default=0)
     on_its_line = [each for each in site.sources.values() if each.address == source.address]
-    turns = sum(each.timeout for each in on_its_line if isinstance(each, ModbusSource))
+    turns = sum(
+        each.timeout for each in on_its_line if isinstance(each, ModbusSource | PolledPlcSource | OpcUaSource)
+    )
     return HUNG_AFTER + stale_after + 2 * (1 / source.rate + turns)
 
 

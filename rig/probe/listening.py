@@ -30,14 +30,10 @@ class Tally:
     def rate(self) -> float | None:
         return (self.count - 1) * SECOND / (self._last - self._first) if self._last > self._first else None
 
-    def add(self, block: Block, row: int, raw: Values) -> None:
+    def add(self, block: Block, raw: Values) -> None:
         """A missing value is no sample: often it only marks when another channel was measured."""
-        measured = block.quality[row] & np.uint8(Quality.MISSING) == 0
-        times, values, quality = (
-            block.times[measured],
-            block.values[row, measured],
-            block.quality[row, measured],
-        )
+        measured = block.quality[0] & np.uint8(Quality.MISSING) == 0
+        times, values, quality = block.times[measured], block.values[0, measured], block.quality[0, measured]
         if not len(times):
             return
         self._first, self._last = self._first or int(times[0]), int(times[-1])
@@ -59,7 +55,7 @@ class Listener:
         self.errors: list[str] = []
         self.connected = False
         self.scans = self.lost = 0
-        self._conditioner = Conditioner([channel.signal for channel in source.channels])
+        self._conditioners = {channel.name: Conditioner([channel.signal]) for channel in source.channels}
 
     async def listen(self, seconds: float, stop: asyncio.Event) -> None:
         unscaled = tuple(
@@ -78,10 +74,11 @@ class Listener:
 
     def samples(self, block: Block, /) -> None:
         missing = block.quality & np.uint8(Quality.MISSING) != 0
-        values, quality = self._conditioner.apply(block.values, block.times, missing)
-        conditioned = replace(block, values=values, quality=quality | block.quality)
-        for row, name in enumerate(block.channels):
-            self.tallies[name].add(conditioned, row, block.values[row])
+        for row, name in enumerate(block.channels):  # a block may hold only some of the source's channels
+            values, quality = self._conditioners[name].apply(block.values[[row]], block.times, missing[[row]])
+            quality |= block.quality[row] * ~np.isnan(values)
+            conditioned = replace(block, values=values, quality=quality)
+            self.tallies[name].add(conditioned, block.values[row])
         self.scans += len(block)
 
     def gap(self, gap: Gap, /) -> None:

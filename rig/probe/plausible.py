@@ -34,6 +34,11 @@ def is_plausible(raws: Iterable[float], signal: Signal, sensor: Sensor) -> bool:
     return bool(len(raw) and sensible.mean() >= SHARE)
 
 
+def wild_extreme(extremes: Iterable[float], signal: Signal, sensor: Sensor) -> float | None:
+    low, high = _window(signal, sensor)
+    return next((value for value in extremes if value < low or value > high), None)
+
+
 def typical(raws: Iterable[float], signal: Signal) -> float:
     return float(np.nanmedian(from_raw(np.fromiter(raws, float), signal)))
 

@@ -9,7 +9,7 @@ from firmware_interface.sources.modbus import ModbusChannel, ModbusSource
 from rig.errors import InputError
 from rig.probe.hints import hint
 from rig.probe.listening import Listener, Tally
-from rig.probe.plausible import is_plausible
+from rig.probe.plausible import is_plausible, wild_extreme
 from rig.site.model import Site
 
 DURATION = 3.0  # s
@@ -52,6 +52,11 @@ async def _examine(site: Site, source: Source, seconds: float, stop: asyncio.Eve
         sensor, tally = site.sensors[channel.name], listener.tallies[channel.name]
         plausible = is_plausible(tally.raw, channel.signal, sensor)
         errors = _errors(tally, plausible)
+        if plausible and (wild := wild_extreme((tally.lowest, tally.highest), channel.signal, sensor)):
+            errors.append(
+                f"it once read {wild:.5g} {sensor.unit}, which is not plausible; if that is the device's "
+                "code for no reading, give the sensor its raw number in `faults`"
+            )
         advice = None
         if (
             answers
@@ -83,6 +88,10 @@ def _errors(tally: Tally, plausible: bool) -> list[str]:
     if not tally.count:
         return ["no readings arrived"]
     errors = [meaning for flag, meaning in _FAILING.items() if tally.flags[flag] and flag != Quality.STALE]
+    if 0 < (faults := tally.flags[Quality.FAULT]) < tally.count:
+        errors[0] = (
+            f"{faults} of its {tally.count} readings were faults, or codes that are not plausible as readings"
+        )
     if tally.flags[Quality.STALE] == tally.count:  # one old value at the start is no failure
         errors.append(_FAILING[Quality.STALE])
     if not plausible and not tally.flags[Quality.FAULT]:

@@ -1,10 +1,11 @@
-"""The checks on hosts, serial ports, web addresses and the names of secrets, for every table that has one.
+"""The checks on hosts, serial ports, web addresses, files and the names of secrets.
 
 No value is quoted back, since a user may have put a secret there.
 """
 
 import re
 from collections.abc import Mapping
+from pathlib import Path, PureWindowsPath
 from urllib.parse import urlsplit
 
 from rig.site.errors import Fault
@@ -41,3 +42,9 @@ def has_web_host(url: str) -> bool:
 
 def is_web_address(url: str) -> bool:
     return has_web_host(url) and url.isprintable() and " " not in url
+
+
+def full_path(key: str, name: str) -> Path:
+    if not (name.startswith("/") or PureWindowsPath(name).is_absolute()) or not name.isprintable():
+        raise Fault(key, "must be a full path, like '/etc/surgerig/ca.pem' or 'C:\\surgerig\\ca.pem'.")
+    return Path(name)

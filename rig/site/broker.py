@@ -1,13 +1,12 @@
 """The keys that say how to reach an MQTT broker, for any table that needs one."""
 
-from pathlib import Path, PureWindowsPath
 from typing import Annotated
 
 from pydantic import Field
 
 from firmware_interface.mqtt.broker import PLAIN_PORT, TLS_PORT, Broker, Tls
 from rig.errors import InputError
-from rig.site.addresses import check_host, check_variables
+from rig.site.addresses import check_host, check_variables, full_path
 from rig.site.errors import Fault
 from rig.site.fields import Text, whole_number
 from rig.site.tables import Table
@@ -31,7 +30,7 @@ class BrokerTable(Table):
         check_variables(self.given("username_env", "password_env"), "MQTT")
         self.require_for("password_env", "username_env", '"MQTT_USERNAME"')
         self.require_for("key_file", "cert_file", '"client.pem"')
-        files = {key: _full_path(key, name) for key, name in self.given(*_FILES).items()}
+        files = {key: full_path(key, name) for key, name in self.given(*_FILES).items()}
         if files and self.tls is False:
             raise Fault("tls", f"is false, but `{next(iter(files))}` is for TLS. Remove one of them.")
         secure = bool(files) or (self.port == TLS_PORT if self.tls is None else self.tls)
@@ -41,12 +40,6 @@ class BrokerTable(Table):
             tls=Tls(**files) if secure else None,
             **self.given("username_env", "password_env"),
         )
-
-
-def _full_path(key: str, name: str) -> Path:
-    if not (name.startswith("/") or PureWindowsPath(name).is_absolute()) or not name.isprintable():
-        raise Fault(key, "must be a full path, like '/etc/surgerig/ca.pem' or 'C:\\surgerig\\ca.pem'.")
-    return Path(name)
 
 
 def read_topic(written: object) -> str:

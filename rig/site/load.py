@@ -35,11 +35,11 @@ TOP_KEYS = (
 )
 
 
-def load_site(path: Path | str) -> Site:
-    return parse_site(read_text(Path(path)), path)
+def load_site(path: Path | str, *, allow_unused_sources: bool = False) -> Site:
+    return parse_site(read_text(Path(path)), path, allow_unused_sources=allow_unused_sources)
 
 
-def parse_site(text: str, path: Path | str) -> Site:
+def parse_site(text: str, path: Path | str, *, allow_unused_sources: bool = False) -> Site:
     """`path` names the file in messages; it is not read."""
     path, text = Path(path), tidy_text(text)
     document = parse_toml(text, path)
@@ -77,7 +77,8 @@ def parse_site(text: str, path: Path | str) -> Site:
     problems.raise_if_any()
 
     assert model is not None
-    wiring.check_all_used()
+    if not allow_unused_sources:
+        wiring.check_all_used()
     if network := site.network:
         pumps = document.get("pumps", {})
         site = replace(site, vanes={name: pump["vanes"] for name, pump in pumps.items() if "vanes" in pump})
@@ -90,7 +91,7 @@ def parse_site(text: str, path: Path | str) -> Site:
         with problems.at("model"):
             model.check_effort(grid.time_step, grid.points)
         check_tracked(site, network, grid, problems)
-    elif not site.sensors:
+    elif not (site.sensors or allow_unused_sources):
         problems.add((), "there are no pipes and no sensors in it. `surgerig init` writes a starter.")
     problems.raise_if_any()
     return site

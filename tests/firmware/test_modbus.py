@@ -155,7 +155,7 @@ async def test_a_wrong_or_missing_reply_is_never_a_value(answer, listening):
     async with misbehaving(WRONG[answer]) as source, listening(replace(source, timeout=0.2)) as heard:
         await heard.until(lambda: heard.blocks)
     assert {got.values[0, 0] for got in heard.blocks} == {42}
-    assert not heard.links[0][0] and heard.gaps
+    assert (not heard.links[0][0] and heard.gaps) or answer == "none"  # which is simply asked again
 
 
 async def test_replies_that_all_come_late_give_nothing(listening):

@@ -14,7 +14,7 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 
 from firmware_interface.driver import make_driver
 from firmware_interface.errors import LinkError
-from firmware_interface.modbus.requests import Request, rtu_frame
+from firmware_interface.modbus.requests import RTU_FRAMER, Request
 from firmware_interface.servers import make_server
 from firmware_interface.signals import Scaling, Signal
 from firmware_interface.sources.modbus import (
@@ -57,7 +57,7 @@ def values(heard):
 
 
 def test_the_specifications_example_frame():
-    assert rtu_frame(0x11, Request.read("holding", 0x6B, 3).pdu).hex() == "1103006b00037687"
+    assert RTU_FRAMER.encode(Request.read("holding", 0x6B, 3).pdu, 0x11, 0).hex() == "1103006b00037687"
 
 
 async def test_every_fault_is_an_outage_and_never_a_value(source, listening, block):
@@ -106,7 +106,7 @@ async def scripted(answer):
                 reply = request
                 if function == 3:
                     words = struct.pack(f">{count}H", *range(address, address + count))
-                    reply = rtu_frame(device, bytes([3, 2 * count]) + words)
+                    reply = RTU_FRAMER.encode(bytes([3, 2 * count]) + words, device, 0)
                 writer.write(answer(request, reply))
         writer.close()
 
@@ -134,12 +134,12 @@ async def test_a_reply_held_until_later_requests_is_not_their_answer(late, echo,
 
 
 async def test_a_flipped_bit_anywhere_is_caught_and_leading_noise_is_skipped(listening):
-    flips = list(range(7))
+    flips = [*range(7), None, None]
 
     def answer(_, reply):
         spoilt = bytearray(reply)
-        if flips:
-            spoilt[flips.pop()] ^= 0x10
+        if flips and (flip := flips.pop()) is not None:
+            spoilt[flip] ^= 0x10
         return b"\x00\xff" + spoilt
 
     async with scripted(answer) as source, listening(source) as heard:

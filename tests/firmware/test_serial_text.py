@@ -50,6 +50,27 @@ def test_lines_as_instruments_print_them(line, values):
 
 
 @pytest.mark.parametrize(
+    ("key", "lines"),
+    [
+        (1, ["00:00:01, 4.2, -", "00:00:02, 4.2, 7", "2025-05-14 09:30:00,4.2,OK", ",4.2,"]),
+        (2, ["2025-05-14 09:30:00 4.2 #1"] * 4),
+        ("p", ["state: RUN p: 4.2", "p=4.2;mode=auto", "[I] p = 4.2", '{"ok": true, "p": "4.2"}']),
+        (1, ['{"t": 1, "p": 4.2}', '{"t": "09:30", "p": 4.2}'] * 2),
+        ("in.p[1]", ['{"in": {"p": [null, 4.2]}}'] * 4),
+    ],
+)
+def test_unused_fields_may_hold_anything_and_json_is_read(key, lines):
+    rows, _, gaps, _ = receive(source_of(key), [b"\n", *(f"{line}\r\n".encode() for line in lines)])
+    assert (rows, gaps) == ([[4.2]] * 4, [])
+
+
+@pytest.mark.parametrize("line", ["1,x,3", "1,4.2.1,3", '{"t": 1, "p": 4.2', '{"t": 1, "p": "high"}'])
+def test_a_used_field_that_is_no_number_is_never_a_value(line):
+    rows, _, _, receiver = receive(source_of(1), [b"\n", *[f"{line}\n".encode()] * 5])
+    assert not rows and line[:9] in receiver.complaint
+
+
+@pytest.mark.parametrize(
     "line",
     [
         "Ready",
@@ -57,7 +78,6 @@ def test_lines_as_instruments_print_them(line, values):
         "1.2.3",
         "1,5;2,5",
         "1,5 2,5",
-        "1,,2",
         "12:30:01",
         "0x1F",
         "1_0",

@@ -16,6 +16,9 @@ FILES = [
     for path in (ROOT / package).rglob("*")
     if path.is_file() and "__pycache__" not in path.parts and not path.name.startswith(".")
 ]
+LOADED_FOR_A_SOURCE = re.compile(
+    r"firmware_interface/((drivers|servers)/)?(opc_ua|s7|ethernet_ip|sparkplug)\b"
+)
 
 
 def distribution(requirement):
@@ -45,7 +48,9 @@ def test_every_import_is_declared_and_extras_wait_until_needed():
         source = path.read_text(encoding="utf-8")
         for indent, module in re.findall(r"^( *)(?:import|from(?= [\w.]+ import )) (\w+)", source, re.M):
             if module not in {*PACKAGES, *sys.stdlib_module_names}:
-                allowed = required | optional if indent else required
+                allowed = (
+                    required | optional if indent or LOADED_FOR_A_SOURCE.search(path.as_posix()) else required
+                )
                 if not allowed & set(map(distribution, providers.get(module, [module]))):
                     undeclared.append((path.name, module))
     assert undeclared == []

@@ -48,7 +48,7 @@ def test_a_profile_gives_the_sensors_unit(profile, sensor, address, raw, value):
 def test_a_users_profile_is_found_beside_the_site(tmp_path):
     (tmp_path / "mine.toml").write_text(OWN, encoding="utf-8")
     (channel,) = load('profile = "mine.toml"', 'unit = "bar"\nchannel = "P"', tmp_path / "site.toml").channels
-    assert (channel.signal.scaling.gain, channel.faults) == (pytest.approx(0.001), (65535,))
+    assert (channel.signal.scaling.gain, channel.signal.faults) == (pytest.approx(0.001), (65535,))
 
 
 @pytest.mark.parametrize(

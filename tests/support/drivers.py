@@ -60,3 +60,10 @@ async def publishing(server, *levels):
         times = np.array([index * 10_000_000])
         server.publish(Block("", server.source.names, times, values, np.zeros(values.shape, np.uint8)))
         await asyncio.sleep(0.01)
+
+
+def series(heard, name, part="values"):
+    """One channel, from whichever blocks hold it."""
+    blocks = [block for block in heard.blocks if name in block.channels]
+    rows = [it.times if part == "times" else getattr(it, part)[it.channels.index(name)] for it in blocks]
+    return np.concatenate(rows) if rows else np.array([])

@@ -3,6 +3,7 @@
 from rig.site.sources.base import SourceTable
 from rig.site.sources.modbus import ModbusRtuTable, ModbusTcpTable
 from rig.site.sources.mqtt import MqttTable
+from rig.site.sources.plc import EthernetIpTable, OpcUaTable, S7Table
 from rig.site.sources.serial import SerialTable, TextTable
 
 SOURCE_TYPES: dict[str, type[SourceTable]] = {
@@ -12,3 +13,10 @@ SOURCE_TYPES: dict[str, type[SourceTable]] = {
     "serial": SerialTable,
     "serial-text": TextTable,
 }
+# A site that has a plug-in by one of these names goes on using it.
+PLC_TYPES: dict[str, type[SourceTable]] = {
+    "opc-ua": OpcUaTable,
+    "s7": S7Table,
+    "ethernet-ip": EthernetIpTable,
+}
+SOURCE_TYPES |= PLC_TYPES

@@ -2,16 +2,17 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
-from firmware_interface.signals import Signal
+from firmware_interface.signals import Scaling, Signal
 from firmware_interface.sources import Channel, Source
 from rig.site.errors import Fault
 from rig.site.fields import Text, quantity, read_by, within
 from rig.site.readings import Readings
+from rig.site.sources.signals import with_sentinel
 from rig.site.tables import Table, TableReader
 
 
@@ -32,6 +33,13 @@ class Point:
     @property
     def path(self) -> tuple[str, str]:
         return "actuators" if self.output else "sensors", self.name
+
+    def typed(self, signal: Signal, kind: str) -> Signal:
+        """With what follows from the numpy type that holds its raw number."""
+        if kind == "bool":
+            scaling = signal.scaling or (Scaling(100.0) if self.unit == "%" else None)
+            return replace(signal, scaling=scaling, frozen_after=None)
+        return signal if "float" in kind else with_sentinel(signal, kind, self.written, self.readings)
 
 
 class SourceTable(Table):

@@ -116,12 +116,9 @@ def _checked(channel: ModbusChannel, source: ModbusSource, point: Point) -> Modb
     if point.output and register.table not in ("holding", "coil"):
         raise InputError(f'the "{register.table}" table cannot be written. Use "holding" or "coil".')
     check_free(register, source.outputs if point.output else source.channels)
-    if register.is_switch:
-        signal = replace(channel.signal, frozen_after=None)
-        if signal.scaling is None and point.unit == "%":
-            signal = replace(signal, scaling=Scaling(100.0))
-        return replace(channel, signal=signal)
-    return channel
+    return replace(
+        channel, signal=point.typed(channel.signal, "bool" if register.is_switch else register.type)
+    )
 
 
 def _from_profile(profile: Profile, point: Point) -> ModbusChannel:
@@ -133,8 +130,7 @@ def _from_profile(profile: Profile, point: Point) -> ModbusChannel:
     return ModbusChannel(
         name=point.name,
         register=register,
-        signal=_signal(entry, point),
-        faults=entry.faults,
+        signal=replace(_signal(entry, point), faults=(*point.signal.faults, *entry.faults)),
         limits=(entry.limits[0], entry.limits[1]) if entry.limits else None,
     )
 

@@ -17,7 +17,7 @@ from rig.site.tables import TableReader
 _WANTED = {str: "text, in quotes", int: "a whole number", float: "a number", bool: "true or false"}
 _OWN_KEYS = (
     *("measures", "unit", "at", "role", "column", "high", "low", "full_scale", "stale_after", "source"),
-    *("sets", "min", "max", "max_rate", *SIGNAL_KEYS),
+    *("sets", "min", "max", "max_rate", *(set(SIGNAL_KEYS) - {"faults"})),
 )
 
 

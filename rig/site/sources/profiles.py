@@ -14,18 +14,13 @@ from rig.site.errors import Fault, Problems
 from rig.site.fields import Flag, Text, number, read_by, whole_number
 from rig.site.sources.electrical import ELECTRICAL
 from rig.site.sources.registers import RegisterTable
+from rig.site.sources.signals import raw_numbers
 from rig.site.tables import Table, TableReader
 from rig.site.units import is_unit
 from solver import Fluid
 
 FORMAT = 1
 BUILT_IN = Path(firmware_interface.profiles.__file__).parent
-
-
-def _numbers(written: object, fluid: Fluid) -> tuple[float, ...]:
-    if not isinstance(written, list):
-        raise InputError("must be a list of raw numbers, like [0, 4095].")
-    return tuple(number(each, fluid) for each in written)
 
 
 class _Located(Table):
@@ -40,8 +35,8 @@ class ChannelTable(_Located):
     unit: Text | None = None
     step: Annotated[float, read_by(number)] = 1.0
     signal: Text | None = None
-    faults: Annotated[tuple[float, ...], read_by(_numbers)] = ()
-    limits: Annotated[tuple[float, ...] | None, read_by(_numbers)] = None
+    faults: Annotated[tuple[float, ...], read_by(raw_numbers)] = ()
+    limits: Annotated[tuple[float, ...] | None, read_by(raw_numbers)] = None
     writable: Flag = False
 
     def check(self) -> None:

@@ -3,11 +3,14 @@
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
-from firmware_interface.signals import UNLIMITED, Scaling, Signal, Span
+import numpy as np
+
+from firmware_interface.signals import UNLIMITED, Scaling, Signal, Span, from_raw
 from rig.errors import InputError
 from rig.site.errors import Fault, blame
 from rig.site.fields import Points, points, positive, quantity
@@ -15,8 +18,9 @@ from rig.site.readings import Readings
 from rig.site.sources.electrical import ELECTRICAL, Input, level, read_ends, read_input
 from rig.site.units import split_quantity
 
-SIGNAL_KEYS = ("scaling", "signal", "range", "raw", "shunt", "calibration", "zero", "frozen_after")
+SIGNAL_KEYS = ("scaling", "signal", "range", "raw", "shunt", "calibration", "zero", "frozen_after", "faults")
 FROZEN_AFTER = 60.0  # s, for what always has some noise
+FAR_BEYOND = 10  # times the largest limit or end of the range
 
 _RESTLESS = ("pressure", "head")
 _RESTING = ("position", "running")  # at either end of the range too
@@ -40,8 +44,36 @@ def read_signal(written: Written, readings: Readings, raw_unit: str | None, outp
             signal = replace(signal, calibration=_calibration(written["calibration"], readings))
     with blame("zero"):
         zero = readings.difference(written["zero"], 0.1) if "zero" in written else 0.0
+    with blame("faults"):
+        signal = replace(signal, faults=raw_numbers(written.get("faults", [])))
     with blame("frozen_after"):
         return replace(signal, zero=zero, frozen_after=_frozen_after(written, readings, output))
+
+
+def raw_numbers(written: object, _: object = None) -> tuple[float, ...]:
+    if not isinstance(written, list) or not all(
+        type(it) in (int, float) and abs(it) < 1e308 for it in written
+    ):
+        raise InputError("must be a list of raw numbers, like [0, 4095].")
+    return tuple(map(float, written))
+
+
+def with_sentinel(signal: Signal, kind: str, written: Written, readings: Readings) -> Signal:
+    """For an integer of a numpy type, whose lowest value, or highest if unsigned, often means no reading.
+
+    It may also be a converter's true end, so it is a fault only far beyond all that the site expects.
+    """
+    ends = np.iinfo(kind)
+    signed = [raw - 2.0**ends.bits if ends.min and raw > ends.max else raw for raw in signal.faults]  # 0x8000
+    expected = [end for end in signal.ends if math.isfinite(end)]
+    with suppress(InputError):  # the sensor's own table reports a bad limit
+        expected += [readings.parse(written[key]) for key in ("high", "low") if key in written]
+    if "high" not in written and len(expected) < 2:
+        expected = []
+    expected += [readings.parse(value) for _, value in written.get("scaling", []) if expected]
+    code = float(ends.min or ends.max)
+    is_code = abs(from_raw(code, signal)) > FAR_BEYOND * max(map(abs, expected), default=math.inf)
+    return replace(signal, faults=(*signed, code) if is_code and "faults" not in written else tuple(signed))
 
 
 def _scaled(written: Written, readings: Readings, ends: Span | None, raw_unit: str | None) -> Signal:

@@ -12,7 +12,7 @@ from rig.errors import suggestion
 from rig.site.errors import Fault, blame
 from rig.site.fields import Text
 from rig.site.readings import Readings
-from rig.site.sources import SOURCE_TYPES
+from rig.site.sources import PLC_TYPES, SOURCE_TYPES
 from rig.site.sources.base import Point, SourceTable
 from rig.site.sources.plugin import PluginTable, plugin_table
 from rig.site.sources.signals import SIGNAL_KEYS, read_signal
@@ -34,6 +34,9 @@ class WiredTable(Table):
     calibration: Any = None
     zero: Any = None
     frozen_after: Any = None
+    faults: Any = None
+    node: Any = None
+    metric: Any = None
 
 
 class Wiring:
@@ -75,7 +78,8 @@ class Wiring:
                 what = "an actuator" if output else "a sensor"
                 instead = f"`{table.wired_by[0]}` instead" if table.wired_by else "no such key"
                 raise Fault(key, f"{what} on a {table.type} source takes {instead}.")
-        signal = read_signal(written, readings, table.raw_unit(written), output)
+        keys = {key: value for key, value in written.items() if key not in table.wired_by}
+        signal = read_signal(keys, readings, table.raw_unit(written), output)
         point = Point(name=name, output=output, readings=readings, written=written, signal=signal)
         with blame(next(iter(table.wired_by), "source")):
             channel = table.wire(source, point, self._reader)
@@ -92,7 +96,7 @@ class Wiring:
 
     def _add(self, name: str, written: dict[str, Any]) -> None:
         kind, kinds = written.get("type"), self._types
-        if not isinstance(kind, str) or kind not in kinds:
+        if not isinstance(kind, str) or kind not in kinds or kind in PLC_TYPES:
             installed = plugin_names()
             if isinstance(kind, str) and kind in installed:
                 with blame("type"):

@@ -1,0 +1,1 @@
+"""The client side of OPC UA, on asyncua: sessions, values and browsing."""
