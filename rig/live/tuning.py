@@ -3,18 +3,29 @@
 import ctypes
 import os
 import sys
+import threading
 from contextlib import suppress
 
 # The event loop gives up the interpreter many times in a block, and may wait this long to get it back.
 SWITCH_INTERVAL = 0.0002  # s; Python's own is 5 ms
 _M_MMAP_THRESHOLD, _M_TRIM_THRESHOLD, _M_ARENA_MAX = -3, -1, -8
+_ON_AN_ALARMS_WAY = ("read ", "source ", "pending", "messages", "commands")  # threads, by how they begin
 
 
 def tune_process() -> None:
     """To be called before Arrow is imported and threads start."""
     sys.setswitchinterval(SWITCH_INTERVAL)
+    if sys.platform == "linux":  # where each thread has its own priority
+        threading.setprofile(_step_back)
     _tune_malloc()
     _tune_arrow()
+
+
+def _step_back(*_: object) -> None:
+    """Runs as each thread starts. A monitor that is ahead of other programs stays so only for alarms."""
+    sys.setprofile(None)
+    if not threading.current_thread().name.startswith(_ON_AN_ALARMS_WAY):
+        os.nice(max(-os.nice(0), 0))
 
 
 def _tune_malloc() -> None:
