@@ -84,6 +84,8 @@ ISO, PLAIN = "{t:%Y-%m-%dT%H:%M:%S.%fZ}", "{t:%Y-%m-%d %H:%M:%S}"
         ("Date,Time,ms,p\n-,-,-,bar", "{t:%Y/%m/%d,%H:%M:%S},{ms},{p}", UNIX),
         ("Time,p", "{since_1904},{p}", UNIX),
         ('"Date Time, GMT-04:00",p', "{local:%Y-%m-%d %H:%M:%S.%f},{p}", UNIX),
+        ("Date/Time (UTC-4),p", "{local:%Y-%m-%d %H:%M:%S.%f},{p}", UNIX),
+        ("Time reference: absolute\ntime,code,p", "{s},{n}A,{p}", 0),
         ("Date-Time (EDT),p", "{local:%Y-%m-%d %H:%M:%S.%f},{p}", UNIX),
         ("Time zone,America/New_York\nDate,Time,p", "{local:%Y-%m-%d,%H:%M:%S.%f},{p}", UNIX),
         ("09:29:59.000 -> Ready\n09:29:59.900 -> q,p", "{t:%H:%M:%S}.{ms:03} -> 1,{p}", OF_DAY),
@@ -229,6 +231,17 @@ def test_the_column_of_values_serves_for_one_tag_and_is_refused_for_several(read
 def test_an_invalid_row_is_a_fault_and_no_reading(read, name, good, bad):
     recording = read(table(f"tag,time,value,{name}", f"p,{{s}},{{p}},{good}") + f"p,3,0,{bad}\n")
     assert recording.quality == [0] * 12 + [Quality.FAULT] and np.isnan(recording.values[-1])
+    alone = read(table(f"time,value,{name}", f"{{s}},{{p}},{good}") + f"3,0,{bad}\n", "value")
+    assert alone.quality == recording.quality
+
+
+def test_a_second_tag_far_down_is_found_and_a_month_is_no_name_of_a_cell(read):
+    text = "sensor,time,p\n" + "".join(
+        f"{tag},{n},{p}\n" for tag, p in (("in", 4), ("out", 9)) for n in range(700)
+    )
+    assert read(text, "in").values == [4] * 700
+    times = read("time;p\n" + "".join(f"May 14 2025 09:3{n};1\n" for n in range(4))).times
+    assert times == [(UNIX + 60 * n) * SECOND for n in range(4)]
 
 
 LINES = table("", f"{ISO},{{p}}").splitlines(keepends=True)

@@ -5,7 +5,7 @@ One pass sorts the rows into a temporary file for each tag, since a table may ru
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -53,7 +53,9 @@ class LongShape:
         return [each.index for each in (*self.tags, self.validity, self.unit) if each]
 
 
-def find_long_shape(layout: Layout, time_columns: Sequence[int]) -> LongShape | None:
+def find_long_shape(
+    layout: Layout, time_columns: Sequence[int], whole_column: Callable[[int], Iterable[pa.Array]]
+) -> LongShape | None:
     cells = {it.index: layout.cells_of(it.index) for it in layout.columns}
     others = [it for it in layout.columns if it.index not in time_columns and it.label]
 
@@ -72,12 +74,18 @@ def find_long_shape(layout: Layout, time_columns: Sequence[int]) -> LongShape | 
         own = cells[column.index]
         return 2 * len(set(own)) <= len(own) < 3 * sum(a != b for a, b in pairwise(own))
 
+    def changes(column: Column) -> bool:
+        """As it does far down a table that runs tag by tag. A "name" may just be that of a test."""
+        usual = {"", column.label, cells[column.index][0]}
+        found = (set(pc.unique(part).to_pylist()) - usual for part in whole_column(column.index))
+        return fold(column.name) != "name" and any(found)
+
     def names_a_tag(column: Column) -> bool:
         own = cells[column.index]
         if all(map(str.isdigit, filter(None, own))):
             is_number_of_tag = fold(column.name).endswith(("id", "index")) and 2 * len(set(own)) <= len(own)
             return take_turns(column) or (bool(values) and is_number_of_tag)
-        return column in words and (bool(values) or take_turns(column))
+        return column in words and (bool(values) or take_turns(column) or changes(column))
 
     values = named(_VALUE)[:1]
     about = named(_VALIDITY) if values else [], named(_UNIT)
@@ -91,7 +99,9 @@ def find_long_shape(layout: Layout, time_columns: Sequence[int]) -> LongShape | 
             tags.append(column)
     unwanted = (*values, *tags, *words, *about[0], *about[1], *named(_BOOKKEEPING))
     measured = values + [it for it in others if it not in unwanted and any(map(is_number, cells[it.index]))]
-    if not (tags and measured):
+    # With no tags, a "status" that is a number may be a pump's.
+    has_marks = any(it in about[0] and (is_text(it) or fold(it.name) != "status") for it in others)
+    if not (measured and (tags or has_marks)):
         return None
     validity = min(about[0], key=lambda it: "opc" not in fold(it.name), default=None)
     return LongShape(tuple(tags), tuple(measured), validity, next(iter(about[1]), None), bool(values))
@@ -116,7 +126,7 @@ class TagFiles:
             self._sort(table)
         self._is_bad = np.array([self._judge(mark, findings) for mark in self._marks] or [False])
         differ = [at for at in range(len(shape.tags)) if len({key[at] for key in self._found}) > 1]
-        telling = differ or [max(range(len(shape.tags)), key=lambda at: shape.tags[at].name == "_field")]
+        telling = differ or sorted(range(len(shape.tags)), key=lambda at: shape.tags[at].name != "_field")[:1]
         self.tag_label = " and ".join(shape.tags[at].label for at in telling)
         self.series = {
             " ".join(filter(None, (key[at] for at in telling))): it for key, it in self._found.items()
@@ -160,7 +170,8 @@ class TagFiles:
                 )
             rows["mark"] = numbers[marks.indices.to_numpy()]
             self._counts.update(dict(zip(names, np.bincount(marks.indices.to_numpy()).tolist(), strict=True)))
-        tags = pc.dictionary_encode(pc.binary_join_element_wise(*texts[: len(shape.tags)], "\0"))
+        parts = texts[: len(shape.tags)] or [pa.repeat("", len(rows))]
+        tags = pc.dictionary_encode(pc.binary_join_element_wise(*parts, "\0"))
         which = tags.indices.to_numpy()
         for number, text in enumerate(tags.dictionary.to_pylist()):
             if _SYSTEM_TAG.fullmatch(text):

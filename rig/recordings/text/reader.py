@@ -3,7 +3,6 @@
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
-from itertools import pairwise
 from pathlib import Path
 from tempfile import TemporaryFile
 
@@ -44,7 +43,7 @@ class TextRecording:
         with self._naming_the_file(), closing(pieces(path, self._encoding)) as texts:
             head = next(texts, "")
             self._tidier = find_tidier(head)
-            head = self._tidier.apply(head, 1)
+            head = self._tidier.apply(head)
             try:
                 self._find_table(head, expected, options)
             except NoTimesError:
@@ -52,7 +51,9 @@ class TextRecording:
                     head, expected, replace(options, rate=titles.stated_rate(head)), by_values=True
                 )
             self._zone = options.timezone
-            shape = find_long_shape(self._layout, (*self._axis.columns, *self._axis.unused))
+            shape = find_long_shape(
+                self._layout, (*self._axis.columns, *self._axis.unused), self._whole_column
+            )
             self.runs: Sequence[Run] = (
                 self._long_run(shape) if shape and self._axis.columns else self._wide_run(),
             )
@@ -78,23 +79,7 @@ class TextRecording:
         self, head: str, expected: Sequence[str], options: ReadOptions, by_values: bool = False
     ) -> None:
         layout = find_layout(head, expected, timed=options.rate is None)
-        columns = list(layout.columns)
-        for index, (name, unit) in self._tidier.wordy.items() if layout.width == self._tidier.width else ():
-            label = name if name and not layout.has_header else columns[index].label
-            columns[index] = Column(
-                index, label, columns[index].name if layout.has_header else label, unit or columns[index].unit
-            )
-        for before, after in pairwise(layout.columns):  # a unit in a column of its own
-            beside = set(layout.cells_of(after.index)) - {""}
-            if (
-                not before.unit
-                and len(beside) == 1
-                and not is_number(unit := beside.pop())
-                and len(unit) > 1
-                and is_unit(unit)
-            ):
-                columns[before.index] = replace(columns[before.index], unit=unit)
-        self._layout, self._loose_units = titles.with_stated_units(replace(layout, columns=tuple(columns)))
+        self._layout, self._loose_units = titles.with_stated_units(self._tidier.with_labels(layout))
         cells = (cell for row in layout.sample for cell in row.cells)
         self._notation = find_notation(cells, layout.separator, options.decimal)
         self._axis = find_time_axis(
@@ -139,12 +124,15 @@ class TextRecording:
             first, value = next(files.tables(tag, [at])), shape.values[at]
             self._intervals[key] = _median_step(first.times) or 1.0
             is_main = not at and (shape.has_value_column or len(columns) == 1)
-            label = tag if is_main else f"{tag} {value.name}"
+            label = tag if is_main and tag else f"{tag} {value.name if tag else value.label}".strip()
             name, unit = split_label(label)
             unit = (is_main and files.unit_of(tag)) or (unit if unit and is_unit(unit) else value.unit)
             channel = self._channel(Column(0, label, name or label, unit), self._intervals[key])
             channels.append(replace(channel, key=key, value_column=value.name, tag_column=files.tag_label))
-        self.findings.note(f'It has a row for each tag, so its channels are named by "{files.tag_label}".')
+        if shape.tags:
+            self.findings.note(
+                f'It has a row for each tag, so its channels are named by "{files.tag_label}".'
+            )
 
         def blocks(keys: Sequence[str]) -> Iterator[Block]:
             return interleave(
@@ -182,7 +170,7 @@ class TextRecording:
         with closing(pieces(self.path, self._encoding)) as texts:
             for number, piece in enumerate(texts):
                 text = piece if number else piece.split("\n", line - 1)[-1]
-                yield self._tidier.apply(text, line), line
+                yield self._tidier.apply(text), line
                 line += text.count("\n")
 
     def _whole_column(self, index: int) -> Iterator[pa.Array]:
@@ -195,9 +183,7 @@ class TextRecording:
         layout = self._layout
         clocks = (*self._axis.columns, *self._axis.unused)
         others = [column.index for column in layout.columns if column.index not in clocks]
-        filled = {
-            index: [cell for row in layout.sample for cell in row.cells[index:][:1]] for index in others
-        }
+        filled = {index: layout.cells_of(index) for index in others}
         sparse = [
             index
             for index, cells in filled.items()

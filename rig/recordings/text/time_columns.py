@@ -16,6 +16,18 @@ from rig.recordings.recording import DateOrder, ReadOptions
 from rig.recordings.text import stamps
 from rig.recordings.text.cells import Notation, is_number
 from rig.recordings.text.layout import Column, Layout, NoTimesError
+from rig.recordings.text.numeric_times import (
+    FEWEST_STEPS,
+    SPREADSHEET_DAYS,
+    TIME_UNITS,
+    UNIT_CHOICES,
+    day_resolution,
+    is_fraction_of_a_day,
+    number_axis,
+    stated_scale,
+    unix_scales,
+    words_of,
+)
 from rig.recordings.text.stamps import DAY, HOUR, NO_TIME
 from rig.recordings.text.time_axis import TimeAxis
 from rig.site.units import is_unit
@@ -25,46 +37,6 @@ TIME_WORDS = (
     *("zeit", "zeitstempel", "datum", "temps", "tiempo", "tempo", "tijd", "tid", "czas"),
     *("время", "时间", "時間", "時刻", "시간"),
 )
-_UNITS = {
-    spelling: size
-    for size, spellings in (
-        (1, "ns nsec nanos nanosecond nanoseconds"),
-        (1000, "us \u03bcs usec \u03bcsec micros microsecond microseconds"),
-        (SECOND // 1000, "ms msec millitm millis millisecond milliseconds мс"),
-        (SECOND, "s sec secs second seconds sek sekunden \u0441 сек 秒"),
-        (60 * SECOND, "min mins minute minutes"),
-        (3600 * SECOND, "h hr hrs hour hours"),
-        (DAY, "d day days"),
-    )
-    for spelling in spellings.split()
-}
-_UNIT_CHOICES = "s, ms, us, ns, min, h or days"
-_UNIX_SECONDS = (6e8, 4.2e9)  # 1989 to 2103
-_SPREADSHEET_DAYS = (32_874, 73_051)  # 1990 to 2100
-_SPREADSHEET_1970 = 25_569
-_LABVIEW_FROM, _LABVIEW_1970 = 3e9, 2_082_844_800  # as Unix time the first is 2065; counted from 1904, 1999
-_LOGGING_STEPS = (
-    0.01,
-    0.02,
-    0.05,
-    0.1,
-    0.125,
-    0.2,
-    0.25,
-    0.5,
-    1,
-    2,
-    5,
-    10,
-    15,
-    20,
-    30,
-    60,
-    300,
-    600,
-    900,
-)  # s
-_FEWEST_STEPS = 4  # that can show a column to be a clock
 _CALENDAR = (
     "year yyyy yr",
     "month mon",
@@ -97,7 +69,7 @@ def find_time_axis(
         others = replace(layout, columns=tuple(it for it in layout.columns if it != fine))
         axis = find_time_axis(others, notation, replace(options, rate=None), whole_column)
         return replace(
-            axis, columns=(*axis.columns, fine.index), added=(*axis.added, _stated_scale(fine) or 1)
+            axis, columns=(*axis.columns, fine.index), added=(*axis.added, stated_scale(fine) or 1)
         )
     if column is None and by_values:
         column = _steady_column(layout.columns, numbers, options.time_unit)
@@ -117,12 +89,18 @@ def find_time_axis(
         exact = [number for cell in cells[index] if (number := notation.read(cell)) is not None]
         day = _date_beside(column, layout.columns, kinds, numbers, options.time_unit)
         if day is None:
-            return _number_axis(column, exact, options.time_unit, "both" in kinds.values())
+            return number_axis(
+                column,
+                exact,
+                options.time_unit,
+                "both" in kinds.values(),
+                bool(_likeness_to_time(column, kind)),
+            )
         axis = find_time_axis(
             layout, notation, replace(options, time_column=day.label, time_unit="days"), whole_column
         )
         return replace(
-            axis, columns=(*axis.columns, index), added=(DAY,), resolution=_day_resolution(cells[index])
+            axis, columns=(*axis.columns, index), added=(DAY,), resolution=day_resolution(cells[index])
         )
     partner = {"date": "clock", "clock": "date"}.get(kind or "")
     partners = sorted(
@@ -145,32 +123,23 @@ def _usual_kind(cells: Sequence[str], rows: int) -> str | None:
     return kinds.most_common(1)[0][0] if 2 * len(cells) >= rows else None
 
 
-def _words(column: Column) -> list[str]:
-    return re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.name)))
-
-
-def _stated_scale(column: Column) -> int | None:
-    words = [*re.findall(r"[^\W_]+", fold(column.unit or "")), *reversed(_words(column))]
-    return next((_UNITS[word] for word in words if word in _UNITS), None)
-
-
 def _likeness_to_time(column: Column, kind: str | None) -> int:
     if kind != "number":
         return {"both": 3, "clock": 3, "date": 1}.get(kind or "", 0)
-    words = _words(column)
+    words = words_of(column)
     if (
         fold(column.name) != "time"
         and column.unit not in (None, "-")
-        and fold(column.unit or "") not in _UNITS
+        and fold(column.unit or "") not in TIME_UNITS
         and is_unit(column.unit or "")
     ):
         return 0  # "T [°C]"
-    if words and all(word in TIME_WORDS or word in _UNITS for word in words):
+    if words and all(word in TIME_WORDS or word in TIME_UNITS for word in words):
         return 3 if len(column.name) > 1 or column.name in "tT" else 0
     named = any(word in TIME_WORDS and len(word) > 2 for word in words) or column.name.casefold().endswith(
         "time"
     )
-    return 2 if named or fold(column.unit or "") in _UNITS else 0
+    return 2 if named or fold(column.unit or "") in TIME_UNITS else 0
 
 
 def _choose_column(
@@ -208,7 +177,7 @@ def _no_times(layout: Layout, kinds: dict[int, str | None]) -> str:
 
 def _tells_each_row(column: Column, cells: Sequence[str]) -> bool:
     """As opposed to a clock coarser than the samples, or a bare count of them."""
-    is_count = _stated_scale(column) is None and all(cell.isdigit() and len(cell) < 9 for cell in cells)
+    is_count = stated_scale(column) is None and all(cell.isdigit() and len(cell) < 9 for cell in cells)
     return not is_count and 3 * len(set(cells)) > 2 * len(cells)
 
 
@@ -242,8 +211,10 @@ def _calendar_axis(columns: Sequence[Column], numbers: dict[int, list[float]]) -
         or any(not it.is_integer() for it in numbers[clock[1]])
     ):
         return None
-    fine = [it for it in columns if _UNITS.get(fold(it.name), SECOND) < SECOND and it.index in numbers][:1]
-    added = (*(HOUR, 60 * SECOND, SECOND)[: len(clock)], *(_UNITS[fold(it.name)] for it in fine))
+    fine = [it for it in columns if TIME_UNITS.get(fold(it.name), SECOND) < SECOND and it.index in numbers][
+        :1
+    ]
+    added = (*(HOUR, 60 * SECOND, SECOND)[: len(clock)], *(TIME_UNITS[fold(it.name)] for it in fine))
     clock += [it.index for it in fine]
     if len(date) == 3:
         return TimeAxis(kind="calendar", columns=(*date, *clock), added=added, dated=True, is_local=True)
@@ -258,7 +229,7 @@ def _fraction_of_a_second(
 ) -> Column | None:
     """A column such as "ms" that never reaches a second, as a count of time since the start would."""
     for column in (it for it in columns if it.index in numbers and _likeness_to_time(it, "number")):
-        scale, own = _stated_scale(column) or SECOND, numbers[column.index]
+        scale, own = stated_scale(column) or SECOND, numbers[column.index]
         if scale < SECOND and min(own) >= 0 and np.quantile(own, 0.9, method="lower") * scale < SECOND:
             longest = len(str(SECOND // scale)) - 1
             too_long = (
@@ -284,50 +255,26 @@ def _date_beside(
 ) -> Column | None:
     """The column of dates, if this one is the time of day as a fraction."""
     own = numbers[column.index]
-    if not _is_in_days(column, own, chosen):
+    if not is_fraction_of_a_day(column, own, chosen):
         return None
     serial = [
         it
         for it in columns
         if "dat" in fold(it.name)
-        and _SPREADSHEET_DAYS[0] < min(numbers.get(it.index, [0]))
+        and SPREADSHEET_DAYS[0] < min(numbers.get(it.index, [0]))
         and all(map(float.is_integer, numbers[it.index]))
     ]
     return next(iter([it for it in columns if kinds[it.index] == "date"] + serial), None)
-
-
-def _is_in_days(column: Column, numbers: Sequence[float], chosen: str | None) -> bool:
-    """Whether it is a fraction of a day: seconds would start near zero, and would not step by 1/86400."""
-    if min(numbers) < 0 or max(numbers) >= 1:
-        return False
-    if scale := _UNITS.get(fold(chosen or "")) or _stated_scale(column):
-        return scale == DAY
-    return _steps_like_days(numbers) and bool(numbers[0] > 2 * np.median(np.diff(numbers)))
-
-
-def _steps_like_days(numbers: Sequence[float]) -> bool:
-    """Whether it steps by a logger's usual number of seconds, if it counts days."""
-    if len(steps := np.diff(numbers)) < _FEWEST_STEPS:
-        return False
-    steps = np.where(steps < -0.5, steps + 1, steps) * 86_400  # over midnight
-    usual = steps[np.abs(steps - np.median(steps)) <= np.median(steps) / 2]
-    return bool(len(usual) and np.isclose(np.mean(usual), _LOGGING_STEPS, rtol=0.01).any())
-
-
-def _day_resolution(cells: Sequence[str]) -> int:
-    """Six decimals of a day cannot tell tenths of a second apart."""
-    decimals = max(len(re.split("[.,]", cell)[-1]) for cell in cells)
-    return int(10 ** np.clip(14 - decimals, 6, 9))
 
 
 def _steady_column(
     columns: Sequence[Column], numbers: dict[int, list[float]], chosen: str | None
 ) -> Column | None:
     """One that rises evenly. A valve's position may too, so it must come first or be the size of a date."""
-    for column in (it for it in columns if len(numbers.get(it.index, ())) > _FEWEST_STEPS):
+    for column in (it for it in columns if len(numbers.get(it.index, ())) > FEWEST_STEPS):
         own = numbers[column.index]
         steps = np.diff(own)
-        usual, is_dated = np.median(steps), bool(_unix_scales(own[0]))
+        usual, is_dated = np.median(steps), bool(unix_scales(own[0]))
         is_even = usual > 0 and np.mean(np.abs(steps - usual) <= usual / 2) >= 0.9
         is_whole = all(map(float.is_integer, own)) and not is_dated and not chosen
         if not is_even or (column.unit and is_unit(column.unit)) or not (is_dated or column == columns[0]):
@@ -335,68 +282,16 @@ def _steady_column(
         if is_whole and usual > 1:
             raise NoTimesError(
                 f'column "{column.label}" looks like a time, but has no unit. Add --time-unit with '
-                f'{_UNIT_CHOICES}; or, if it is no time, the sample rate, such as --rate "500 Hz".'
+                f'{UNIT_CHOICES}; or, if it is no time, the sample rate, such as --rate "500 Hz".'
             )
         if not is_whole:  # which would be a count of rows
             return column
     return None
 
 
-def _unix_scales(number: float) -> list[int]:
-    return [
-        size
-        for size in (SECOND, 10**6, 1000, 1)
-        if _UNIX_SECONDS[0] < number * size / SECOND < _UNIX_SECONDS[1]
-    ]
-
-
 def _runs_forward(cells: Sequence[str]) -> bool:
     steps = np.diff(_roughly(cells))
     return bool((steps > 0).sum() > 4 * (steps < 0).sum())
-
-
-def _number_axis(column: Column, numbers: Sequence[float], chosen: str | None, has_dates: bool) -> TimeAxis:
-    if chosen and fold(chosen) not in _UNITS:
-        raise InputError(f'--time-unit: "{chosen}" is not one of {_UNIT_CHOICES}.')
-    scale = _UNITS[fold(chosen)] if chosen else _stated_scale(column)
-    middle = float(np.median(numbers))
-    like_days = _SPREADSHEET_DAYS[0] < middle < _SPREADSHEET_DAYS[1]
-    unix, note, axis = _unix_scales(middle), None, TimeAxis(kind="number", columns=(column.index,))
-    if _is_in_days(column, numbers, chosen):
-        note = f'Column "{column.label}" is read as a fraction of a day; --time-unit changes that.'
-        return replace(axis, scale=DAY, period=DAY, resolution=10**6, note=None if scale else note)
-    if (
-        has_dates
-        and not chosen
-        and _SPREADSHEET_DAYS[0] < middle / 1e6 < _SPREADSHEET_DAYS[1]
-        and scale == 10**6
-    ):
-        origin = -_SPREADSHEET_1970 * 10**6  # WinCC's Time_ms is in millionths of a day
-        return replace(axis, scale=DAY // 10**6, origin=origin, resolution=10**6, dated=True, is_local=True)
-    if scale is None and unix:
-        scale = unix[0]
-    elif scale is None and like_days and _steps_like_days(numbers):
-        scale = DAY
-    elif scale is None:
-        if column.unit and column.unit != "-":
-            problem = f'"{column.unit}" is not a unit of time'
-        elif like_days and (any(round(n, 4) != n for n in numbers) or "dat" in fold(column.name)):
-            problem = f"{numbers[0]} could be seconds or a spreadsheet's days"
-        else:
-            problem = None
-        if problem:
-            raise InputError(f'column "{column.label}": {problem}. Add --time-unit with {_UNIT_CHOICES}.')
-        scale = SECOND
-        if all(number.is_integer() for number in numbers) or not _likeness_to_time(column, "number"):
-            note = f'Column "{column.label}" names no unit and is read as seconds; --time-unit changes that.'
-    if scale == DAY and like_days:
-        return replace(
-            axis, scale=DAY, origin=-_SPREADSHEET_1970, resolution=10**6, dated=True, is_local=True
-        )
-    if scale == SECOND and scale in unix and middle > _LABVIEW_FROM:
-        note = f'Column "{column.label}" is read as seconds since 1904, as LabVIEW and LabJack count them.'
-        axis = replace(axis, origin=-_LABVIEW_1970)
-    return replace(axis, scale=scale, dated=scale in unix, resolution=1000 if scale in unix else 1, note=note)
 
 
 def _date_order(dates: Sequence[str], chosen: DateOrder | None, rest: Iterable[pa.Array]) -> DateOrder:

@@ -34,7 +34,7 @@ _ZONE = re.compile(
 )
 _ABBREVIATIONS = {"EST": "-5", "EDT": "-4", "CDT": "-5", "MDT": "-6", "PST": "-8", "PDT": "-7", "CEST": "+2"}
 _UNIT_WORD = re.compile(r"(?i)\b(?:units?|einheit|unité|unidad|eenheid)\b")
-_REFERENCE = re.compile(r"(?i)\b(?:pressure|druck|reference|sensor type|mode)")
+_REFERENCE = re.compile(r"(?i)^(?!.*time).*\b(?:pressure|druck|reference|sensor type)")
 
 
 def stated_rate(head: str) -> float | None:
@@ -61,7 +61,7 @@ def stated_zone(layout: Layout, time_columns: Sequence[int]) -> tuple[str, tzinf
         spelt = re.sub(r"(?i)(?<![a-z])(utc|gmt)", lambda word: word[0].upper(), text).replace(
             "UTC offset", ""
         )
-        if found := _ZONE.search(spelt) or re.search(r"(?<=[ :])[-+]\d\d:\d\d$", spelt):
+        for found in (*_ZONE.finditer(spelt), *re.finditer(r"(?<=[ :])[-+]\d\d:\d\d$", spelt)):
             with suppress(InputError):
                 return found[0].strip(), parse_zone(_ABBREVIATIONS.get(found[0], found[0].replace(" ", "")))
     return None
