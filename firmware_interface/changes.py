@@ -63,7 +63,7 @@ class ChangeSampler:
             # An undated value comes before whatever changed it.
             first = min([arrival, *(each.stamp + offset - 1000 for each in own if each.stamp is not None)])
             ends = np.array([first if each.stamp is None else each.stamp + offset for each in own])
-            ends = in_order(ends, channel.until, arrival, self._period)
+            ends = in_order(ends, channel.until or arrival - MOST_LAG, arrival, self._period)
             for change, end in zip(own, ends.tolist(), strict=True):
                 yield from self._add(channel, change, end)
             yield from self._flush(name, channel)
@@ -83,8 +83,8 @@ class ChangeSampler:
             self._repeat(channel, end - span + period // 2)
             if count > 1 and channel.held and end - channel.until > 1.75 * span:
                 channel.broken = channel.broken or "an array of samples was missed"
-        start = max(end - span, channel.until) if count > 1 else end - 1
-        times = start + np.arange(1, count + 1) * max(end - start, count) // count
+        start = max(end - span, channel.until)
+        times = start + np.arange(1, count + 1) * max(end - start, 1000 * count) // count
         if channel.broken and channel.until:
             yield from self._flush(change.channel, channel)
             lost = max(round((times[0] - channel.until) / period) - 1, 1)

@@ -5,6 +5,8 @@ import subprocess
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from firmware_interface.changes import Change, ChangeSampler
 from firmware_interface.driver import deliver
@@ -20,7 +22,7 @@ from firmware_interface.sources.mqtt import (
     SparkplugSource,
     SparkplugTopic,
 )
-from firmware_interface.sparkplug.messages import command, decode, read_metric
+from firmware_interface.sparkplug.messages import Payload, command, decode, read_metric
 from firmware_interface.sparkplug.node import EdgeNode
 from rig.probe.listening import Listener
 from tests.support.drivers import Heard, series
@@ -182,3 +184,21 @@ def test_probe_takes_blocks_that_hold_some_of_a_sources_channels():
     listener = Listener(Source(name="s", rate=5, channels=(Channel(name="q"), Channel(name="p"))))
     listener.samples(heard.blocks[0])
     assert [(tally.count, tally.raw and tally.value) for tally in listener.tallies.values()][1] == (1, 4.2)
+
+
+stamps = st.none() | st.sampled_from([0, 1, START - 10**9, START, START + 40, START + 10**9, 2**63])
+changes = st.lists(st.tuples(stamps, st.lists(st.floats(), min_size=1, max_size=3)), max_size=3)
+
+
+@given(st.lists(changes, max_size=6))
+def test_whatever_the_stamps_samples_are_in_order_and_near_their_arrival(messages):
+    channels = (SparkplugChannel(name="p", topic="spBv1.0/G/NDATA/N", metric="P"),)
+    node, heard = EdgeNode(SparkplugSource(name="s", rate=100, broker=BROKER), channels), Heard()
+    for count, message in enumerate(messages):
+        metrics = [
+            {"name": "P", "datatype": 31, "timestamp": stamp, "bytes_value": np.array(raw).tobytes()}
+            for stamp, raw in message
+        ]
+        data, arrival = Payload(metrics=metrics).SerializeToString(), (START + 100 * count) * MS
+        deliver([*node.receive(channels[0].place, data, arrival), *node.hold(arrival)], heard)
+    assert (np.diff(series(heard, "p", "times")) > 0).all() and all(abs(at) < 2000 for at in times(heard))

@@ -111,6 +111,10 @@ def test_milliseconds_since_the_start_are_not_added_and_a_ramp_is_no_clock(read)
     assert_is_the_surge(read(table("tick,p", "{s}e3,{p}"), time_unit="ms"), 0)
 
 
+def test_a_date_with_no_name_and_a_needless_rate_change_nothing(read):
+    assert_is_the_surge(read(table(",Time,p", "{t:%d.%m.%Y},{day:.10f},{p}"), rate=4), UNIX)
+
+
 def test_a_row_of_totals_and_a_misspelt_tag_are_told(read):
     recording = read(table("Time,ms,p", "{t:%H:%M:%S},{ms},{p}") + "Total,4500,62\n")
     assert_is_the_surge(recording, OF_DAY)

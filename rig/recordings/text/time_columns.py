@@ -96,9 +96,8 @@ def find_time_axis(
                 "both" in kinds.values(),
                 bool(_likeness_to_time(column, kind)),
             )
-        axis = find_time_axis(
-            layout, notation, replace(options, time_column=day.label, time_unit="days"), whole_column
-        )
+        of_dates = replace(options, time_column=day.label, time_unit="days", rate=None)
+        axis = find_time_axis(replace(layout, columns=(day,)), notation, of_dates, whole_column)
         return replace(
             axis, columns=(*axis.columns, index), added=(DAY,), resolution=day_resolution(cells[index])
         )
