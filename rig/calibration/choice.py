@@ -8,7 +8,7 @@ import numpy as np
 from rig.calibration.evidence import Event, weighted
 from rig.calibration.parameters import MOST_PARAMETERS, Parameter, assigned, read_parameters
 from rig.errors import InputError
-from rig.monitor.twin.estimator.unknowns import notable_pipes
+from rig.monitor.estimator.unknowns import notable_pipes
 from rig.site.editing import matching_keys, with_values
 from rig.site.model import Site
 from rig.validation.forward import predict

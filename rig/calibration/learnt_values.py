@@ -9,11 +9,11 @@ import numpy as np
 
 import solver
 from rig.errors import InputError
+from rig.monitor.estimator.unknowns import OF_SENSORS, Unknowns
 from rig.monitor.findings import twin as learnt
 from rig.monitor.findings.twin import LearntValue
 from rig.monitor.records import Memory
 from rig.monitor.signals.noise import metre_of
-from rig.monitor.twin.estimator.unknowns import OF_SENSORS, Unknowns
 from rig.outputs.staging import staged
 from rig.site.editing import find_value, with_values
 from rig.site.model import Site

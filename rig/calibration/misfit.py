@@ -12,8 +12,8 @@ from rig.calibration.evidence import Event, weighted
 from rig.calibration.grids import SmoothGrid
 from rig.calibration.parameters import Parameter, assigned
 from rig.errors import InputError
+from rig.monitor.estimator.fit import INDEPENDENT_POINTS
 from rig.monitor.series import Values
-from rig.monitor.twin.estimator.fit import INDEPENDENT_POINTS
 from rig.site.editing import with_values
 from rig.site.model import Site
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from rig.errors import InputError
+from rig.monitor.estimator.unknowns import BOUND, MOST_GAS, PRIORS
 from rig.monitor.findings import twin as learnt
 from rig.monitor.signals.noise import WATER
-from rig.monitor.twin.estimator.unknowns import BOUND, MOST_GAS, PRIORS
 from rig.site.editing import Value, find_value, matching_keys
 from rig.site.implied import conversion
 from rig.site.model import Site

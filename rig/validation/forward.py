@@ -9,10 +9,10 @@ import numpy as np
 import solver
 from firmware_interface.samples import SECOND
 from rig.errors import InputError
+from rig.monitor.estimator.model import Model
 from rig.monitor.series import Values
 from rig.monitor.signals.damping import Damping
 from rig.monitor.twin.drives import RANGES
-from rig.monitor.twin.model import Model
 from rig.monitor.twin.twin import MOST_LEAD_IN
 from rig.site.errors import model_errors
 from rig.site.model import Sensor, Site

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import solver
-from rig.monitor.twin.estimator import unknowns
+from rig.monitor.estimator import unknowns
 from rig.site.model import Site
 
 

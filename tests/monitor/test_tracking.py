@@ -5,7 +5,7 @@ import pytest
 
 from firmware_interface.samples import SECOND, Quality
 from rig.errors import InputError
-from rig.monitor.twin.layout import Layout
+from rig.monitor.estimator.layout import Layout
 from tests.support.monitoring import assert_identical, cut, site_from
 from tests.support.plants import OPENING, POWER, SPEED, Plant, moves, switched
 from tests.support.tracking import errors, follow, line, nitrogen_efficiency, run_twin, station

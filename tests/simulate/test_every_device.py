@@ -7,7 +7,7 @@ import pytest
 
 from rig.emulator.physics import as_built
 from rig.emulator.plant import Plant
-from rig.monitor.twin.model import Model
+from rig.monitor.estimator.model import Model
 from rig.offline.replay import replay_recording
 from rig.offline.simulate import simulate_site
 from solver import Input, Probe, steady_state

@@ -13,8 +13,9 @@ import numpy as np
 
 from rig.monitor.diagnosis.fronts import Front
 from rig.monitor.diagnosis.location import Locator
-from rig.monitor.diagnosis.outflow import MOST_GAUGES, Outflow
+from rig.monitor.diagnosis.outflow import Outflow
 from rig.monitor.diagnosis.responses import LineAtRest, Response
+from rig.monitor.diagnosis.waveform import MOST_GAUGES
 from rig.monitor.series import Values
 from rig.monitor.signals.noise import group_means, moving_mean
 from solver import Probe

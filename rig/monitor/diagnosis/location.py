@@ -57,25 +57,22 @@ class Locator:
         self.consistent = self._least <= POSSIBLE + 2 * len(fronts)
 
     def could_be(self, nodes: list[str]) -> bool:
-        """Whether a source at these nodes is possible, giving it the benefit of every doubt."""
+        return self.misfit_at(nodes) <= POSSIBLE + max(len(self._fronts) - 2, 0)
+
+    def misfit_at(self, nodes: list[str]) -> float:
+        """Chi squared of the arrivals for a source at these nodes, giving it the benefit of every doubt."""
         travel = np.array([min(route.from_node(node) for node in nodes) for route in self.routes])
         reached = np.isfinite(travel)
         if not reached[0]:
-            return False
+            return math.inf
         errors = np.hypot(self._errors, [front.blur for front in self._fronts])
         if self.consistent:
             doubts = np.array([r.doubt_from_node(min(nodes, key=r.from_node)) for r in self.routes])
-            misfit = self._misfit(travel[:, None], doubts[:, None], errors)[0]
-            return bool(misfit <= POSSIBLE + len(self._fronts) - 2)
+            return float(self._misfit(travel[:, None], doubts[:, None], errors)[0])
         # Some sensor missed the first wave and timed a later one, so only an early arrival says anything.
         nearest = int(travel.argmin())
         early = (travel - travel[nearest]) * 0.9 - (self._arrivals - self._arrivals[nearest])
-        return bool((early <= 4 * np.hypot(errors, errors[nearest]))[reached].all())
-
-    def leaves_out(self, nodes: list[str]) -> bool:
-        """Whether the source has a narrow interval, which reaches none of these nodes."""
-        stretches = self._stretches() if self.narrow() and not self._blind() else []
-        return bool(stretches) and not any(stretch.nodes.intersection(nodes) for stretch in stretches)
+        return 0.0 if (early <= 4 * np.hypot(errors, errors[nearest]))[reached].all() else math.inf
 
     def narrow(self) -> bool:
         """Whether the arrivals leave only a small share of the pipes."""

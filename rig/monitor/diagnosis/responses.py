@@ -1,4 +1,4 @@
-"""What each sensor would read if water were drawn at any place in the pipes.
+"""What each sensor would read if equipment moved, or if water were drawn at any place in the pipes.
 
 Small waves are reciprocal: a draw at some place moves a sensor just as a draw at the sensor would move that
 place. So one run of the model for each sensor covers every place. A larger wave changes the line as it goes,
@@ -6,10 +6,12 @@ most of all where there is gas, and needs a run with a hole at each place.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import groupby
 
 import numpy as np
 
@@ -17,14 +19,27 @@ import solver
 from firmware_interface.samples import SECOND
 from rig.monitor.cutting import cut
 from rig.monitor.diagnosis.commands import Setting
-from rig.monitor.diagnosis.fronts import Gauge
+from rig.monitor.diagnosis.fronts import Front, Gauge
 from rig.monitor.series import Values
 from rig.site.model import demand_name
+from solver.devices.base import Device
 from solver.schedule import initial_value
 
 MOST_UPDATES = 300_000_000
 STEPS = 600  # in a run with a hole
 FEEBLE = 1e-4  # a track this soft, to a target this far off, is a steady flow of about a metre's worth
+NOTICED = 0.02  # of a front's height; the model's wave is taken to arrive then
+MOST_WAITS = 40  # for that, each as long as the wave is followed
+
+
+@dataclass(frozen=True)
+class Stroke:
+    """An even move of a valve, a pump's speed or a supply's head."""
+
+    signal: solver.Input
+    first: float
+    last: float
+    seconds: float
 
 
 @dataclass(frozen=True)
@@ -52,7 +67,7 @@ class LineAtRest:
     def __init__(
         self, network: solver.Network, settings: solver.Settings, signals: Sequence[Setting], start: int
     ) -> None:
-        self._network, self._settings = network, settings
+        self.network, self._settings = network, settings
         self._signals: list[tuple[solver.Input, Setting]] = []
         self._held = {
             signal: float(value.at(start / SECOND))
@@ -66,13 +81,60 @@ class LineAtRest:
 
     @cached_property
     def _tapped(self) -> solver.Network:
-        return _with_taps(self._network, self._held)
+        return _with_taps(self.network, self._held)
 
     def rivals(self) -> list["LineAtRest"]:
         """The same line with demands that do not follow the pressure, if that differs."""
         fixed = copy(self)
-        fixed._tapped = self._network
-        return [] if self._tapped == self._network else [fixed]
+        fixed._tapped = self.network
+        return [] if self._tapped == self.network else [fixed]
+
+    def setting(self, signal: solver.Input) -> float:
+        return self._held.get(signal, initial_value(self.network.signals()[signal]))
+
+    def changed(
+        self, settings: Mapping[solver.Input, float], devices: Mapping[str, Device] | None = None
+    ) -> "LineAtRest":
+        line, tapped = copy(self), self._tapped
+        line._held = {**self._held, **settings}
+        line._tapped = replace(tapped, devices={**tapped.devices, **(devices or {})})
+        return line
+
+    def moved(
+        self, gauges: Sequence[Gauge], strokes: Sequence[Stroke], step: float, seconds: float, lead: Front
+    ) -> Iterator[tuple[Stroke, Values]]:
+        """The strokes that send a wave of the `lead` front's sign to the first gauge.
+
+        Each comes with the metres that it adds at the gauges, for `seconds` before that wave and after it.
+        """
+        steps, settings = math.ceil(seconds / step), replace(self._settings, time_step=step)
+        for (signal, first), alike in groupby(strokes, lambda stroke: (stroke.signal, stroke.first)):
+            line = self.changed({signal: first})
+            with suppress(solver.ModelError, solver.SimulationError):
+                model = line._start(line._tapped, settings, [head_probe(gauge) for gauge in gauges])
+                rest = model.snapshot()
+                for stroke in alike:
+                    model.restore(rest)
+                    if (heads := line._follow(model, stroke, steps, lead)) is not None:
+                        yield stroke, heads
+
+    def _follow(self, model: solver.Simulation, stroke: Stroke, steps: int, lead: Front) -> Values | None:
+        steady, inputs = model.read()[:, None], self._standing(steps)
+        pieces, arrival = [np.zeros((len(steady), steps))], None
+        for number in range(MOST_WAITS):
+            times = (number * steps + np.arange(1, steps + 1)) * model.time_step
+            course = np.interp(times, (0.0, stroke.seconds), (stroke.first, stroke.last))
+            inputs[list(self._held).index(stroke.signal)] = course
+            pieces.append(model.advance(steps, inputs) - steady)
+            if arrival is not None:
+                return np.concatenate(pieces[-3:], axis=1)[:, arrival : arrival + 2 * steps]
+            if len(moved := np.flatnonzero(np.abs(pieces[-1][0]) > NOTICED * lead.height)):
+                arrival = int(moved[0])
+                if pieces[-1][0, arrival] * lead.direction < 0:
+                    break
+            elif times[0] > stroke.seconds:
+                break
+        return None
 
     def responses(
         self, gauges: Sequence[Gauge], places: Sequence[solver.Probe], seconds: float
@@ -107,7 +169,7 @@ class LineAtRest:
             at_places = [replace(place, quantity="pressure") for place in places]
             pressures = self._start(self._tapped, settings, at_places).read()
             for place, pressure in zip(places, pressures.tolist(), strict=True):
-                line, fluid = cut(self._tapped, sensors, place), self._network.fluid
+                line, fluid = cut(self._tapped, sensors, place), self.network.fluid
                 area = flow / math.sqrt(2 * max(pressure, fluid.weight) / fluid.density)
                 opens = solver.Schedule(((0.0, 0.0), (step, 1.0)))
                 model = self._start(line.with_hole(area, opens), settings, line.probes)

@@ -11,17 +11,18 @@ from firmware_interface.samples import SECOND
 from rig.monitor.diagnosis.aftermath import NEAR_VAPOUR
 from rig.monitor.diagnosis.commands import LATENCY, commands_of, settings_of
 from rig.monitor.diagnosis.fronts import Front, Gauge, gauges_of, pressure_head
+from rig.monitor.diagnosis.inquiry import LEAST_BURST, should_hear
 from rig.monitor.diagnosis.kinds import BURST
 from rig.monitor.diagnosis.location import Locator
 from rig.monitor.diagnosis.novelty import STANDS_OUT, WIDTHS, Sieve, Step
-from rig.monitor.diagnosis.outflow import fit_outflow
+from rig.monitor.diagnosis.outflow import size_outflow
 from rig.monitor.diagnosis.responses import LineAtRest
-from rig.monitor.diagnosis.suspects import LEAST_BURST, guarded, should_hear
 from rig.monitor.diagnosis.verdict import is_enough, with_flow
 from rig.monitor.findings.events import Capture, Diagnosis, Sighting
 from rig.monitor.series import Values
 from rig.monitor.signals.noise import group_means, roughness
 from rig.site.model import Site
+from solver.devices.base import Device
 
 FINEST, COARSEST = 0.005, 0.05  # s between the samples that are searched
 MOST_SAMPLES = 4000  # in a wave period
@@ -133,7 +134,7 @@ class BurstSearch:
         level = float(np.interp(first.arrival - first.blur, first.gauge.times, first.gauge.readings))
         settings = settings_of(self._site, capture, self._period)
         line = LineAtRest(self._network, self._site.settings, settings, capture.start)
-        outflow = fit_outflow(line, [*map(_from_its_foot, fronts)], (), locator)
+        outflow = size_outflow(line, [*map(_from_its_foot, fronts)], (), locator)
         found = with_flow(self._site, Diagnosis(BURST, evidence, locator.origin()), outflow)
         return Sighting(first.gauge.name, arrivals, level, found)
 
@@ -162,10 +163,20 @@ class BurstSearch:
         suspects = [
             list(device.ends.values())
             for name, device in self._network.devices.items()
-            if isinstance(device, _ACTIVE) and name not in still and not guarded(self._network, device, quiet)
+            if isinstance(device, _ACTIVE)
+            and name not in still
+            and not _is_guarded(self._network, device, quiet)
         ]
         suspects += [[name] for name in self._network.nodes if name in moved]
         return None in moved or any(locator.could_be(nodes) for nodes in suspects)
+
+
+def _is_guarded(network: solver.Network, device: Device, quiet: list[Gauge]) -> bool:
+    """Whether each way from this device into the pipes passes one of these gauges, which saw no wave."""
+    piped = {node for pipe in network.pipes.values() for node in pipe.ends.values()}
+    watched = {probe.at for gauge in quiet if (probe := gauge.sensor.probe) and probe.distance is None}
+    ways = piped & set(device.ends.values())
+    return bool(ways) and ways <= watched
 
 
 def _from_its_foot(front: Front) -> Front:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rig.monitor.consumers import has_consumers, is_ordinary_draw
 from rig.monitor.cutting import is_quick_to_fit
 from rig.monitor.diagnosis import kinds
 from rig.monitor.diagnosis.aftermath import separation, slam
@@ -16,21 +17,19 @@ from rig.monitor.diagnosis.commands import (
     commands_of,
     settings_of,
 )
-from rig.monitor.diagnosis.consumers import has_consumers, is_ordinary_draw
 from rig.monitor.diagnosis.echoes import fit_echoes
 from rig.monitor.diagnosis.fronts import BODY, Front, Gauge, fronts_of, gauges_of
+from rig.monitor.diagnosis.inquiry import Inquiry
 from rig.monitor.diagnosis.learnt_site import learnt_site
-from rig.monitor.diagnosis.outflow import Outflow, fit_outflow
-from rig.monitor.diagnosis.rehearsal import rehearse_trip
+from rig.monitor.diagnosis.outflow import Outflow, size_outflow
 from rig.monitor.diagnosis.responses import LineAtRest
-from rig.monitor.diagnosis.suspects import Inquiry
+from rig.monitor.diagnosis.rivals import DECISIVE
 from rig.monitor.diagnosis.waits import reach_of
 from rig.monitor.findings.events import UNKNOWN, Capture, Diagnosis, Origin, flow_text
 from rig.monitor.signals.noise import moving_mean
 from rig.site.model import Site
 from solver import Pump
 
-RAMPED = 3.0  # times slower than the modelled trip, for a contact's word to be doubted
 LEARNT_SPEED_ERROR = 0.01
 
 
@@ -66,7 +65,7 @@ def with_flow(site: Site, found: Diagnosis, outflow: Outflow | None) -> Diagnosi
     size = (
         f"The fronts fit a flow of about {flow_text(outflow.flow)} that started in {outflow.opening:.1g} s."
     )
-    if is_ordinary_draw(site, site.network, *outflow):
+    if is_ordinary_draw(site, site.network, outflow.flow, outflow.opening):
         evidence = (size, "That is an ordinary draw on this network.")
         return Diagnosis(kinds.DEMAND, evidence, found.source, flow=outflow.flow)
     return replace(found, evidence=(*found.evidence, size), flow=outflow.flow)
@@ -76,13 +75,18 @@ def _cause(
     site: Site, capture: Capture, known: Circumstances, gauges: list[Gauge], fronts: list[Front]
 ) -> Diagnosis:
     settings = settings_of(site, capture, reach_of(site))
-    inquiry = Inquiry(site, site.network, fronts, gauges, settings) if site.network and fronts else None
+    inquiry = None
+    if site.network and fronts:
+        model = (
+            (known.learnt.network, known.learnt.settings) if known.learnt else (site.network, site.settings)
+        )
+        inquiry = Inquiry(site, LineAtRest(*model, settings, capture.start), fronts, gauges, settings)
     commands = commands_from(settings, known.moves, capture.start)
     commands = commands or _slight_commands(site, settings, known, fronts)
     if sum(front.sharp for front in fronts) > 1:
         commands = [command for command in commands if not _bystander(site, command, inquiry)]
     if commands:
-        return _commanded(site, commands, fronts, gauges)
+        return _commanded(site, commands, fronts, gauges, inquiry)
     if inquiry is None:
         why = (
             "no sensor with a place in the model timed its arrival"
@@ -107,9 +111,8 @@ def _cause(
             UNKNOWN, ("It could be a burst, or the echo of a surge from before the samples began.",)
         )
     assert site.network is not None
-    model = (known.learnt.network, known.learnt.settings) if known.learnt else (site.network, site.settings)
-    line, locator = LineAtRest(*model, settings, capture.start), inquiry.locator
-    outflow = fit_outflow(line, fronts, gauges, locator)
+    line, locator = inquiry.line, inquiry.locator
+    outflow = size_outflow(line, fronts, gauges, locator)
     sized = with_flow(site, found, outflow)
     if outflow is None or sized.kind != kinds.BURST or not known.is_whole or locator.is_precise():
         return sized
@@ -158,18 +161,26 @@ def _bystander(site: Site, command: Command, inquiry: Inquiry | None) -> bool:
     return inquiry.locator.narrow() and not inquiry.doubt_of_burst() and not inquiry.locator.could_be(nodes)
 
 
-def _commanded(site: Site, commands: list[Command], fronts: list[Front], gauges: list[Gauge]) -> Diagnosis:
+def _commanded(
+    site: Site, commands: list[Command], fronts: list[Front], gauges: list[Gauge], inquiry: Inquiry | None
+) -> Diagnosis:
     command, evidence = commands[0], [command.evidence for command in commands[:3]]
     kind, at = command.kind, command.setting.at
     is_contact = command.setting.signal == "power" and command.setting.witness
-    if is_contact and kind == kinds.PUMP_TRIP and (why := _why_ramped(site, command, fronts, gauges)):
+    if (
+        is_contact
+        and kind == kinds.PUMP_TRIP
+        and (why := _why_ramped(site, command, fronts, gauges, inquiry))
+    ):
         kind, evidence[0] = kinds.PUMP_STOP, evidence[0].replace("lost its power", "was switched off")
         evidence.append(f"{why}, so it ramped down.")
     note = f'It began at "{at}".' if at else f'It began with the move in "{command.setting.witness}".'
     return Diagnosis(kind, tuple(evidence), Origin(note=note))
 
 
-def _why_ramped(site: Site, command: Command, fronts: list[Front], gauges: list[Gauge]) -> str | None:
+def _why_ramped(
+    site: Site, command: Command, fronts: list[Front], gauges: list[Gauge], inquiry: Inquiry | None
+) -> str | None:
     """A contact opens at the start of a trip, and at the end of a soft stop."""
     setting = command.setting
     opened = command.onset - site.sensors[setting.witness or ""].delay
@@ -182,10 +193,11 @@ def _why_ramped(site: Site, command: Command, fronts: list[Front], gauges: list[
         return "No new fall of pressure came with that" if fell and not any(fell) else None
     pump = site.network.devices.get(setting.at or "") if site.network else None
     # With no inertia the model's trip is instant, and every real one would look like a ramp.
-    if site.network and setting.at and isinstance(pump, Pump) and pump.inertia:
-        trip = rehearse_trip(site, site.network, setting.at, fronts[0])
-        if trip and trip.slowness >= RAMPED:
-            return f"The wave was {trip.slowness:.1f} times as slow as a trip's"
+    if inquiry and setting.at and isinstance(pump, Pump) and pump.inertia:
+        stops = {rival.kind: rival for rival in inquiry.rivals.pump_stops(setting.at)}
+        trip, ramp = stops.get(kinds.PUMP_TRIP), stops.get(kinds.PUMP_STOP)
+        if trip and ramp and ramp.cost + DECISIVE < trip.cost:
+            return f"A ramp fits the wave to {ramp.misfit:.0%}, and a trip to {trip.misfit:.0%}"
     return None
 
 

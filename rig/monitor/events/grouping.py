@@ -12,9 +12,9 @@ import numpy as np
 
 import solver
 from firmware_interface.samples import SECOND
+from rig.monitor.consumers import has_consumers
 from rig.monitor.diagnosis.aftermath import NEAR_VAPOUR
 from rig.monitor.diagnosis.commands import LATENCY, device_of
-from rig.monitor.diagnosis.consumers import has_consumers
 from rig.monitor.diagnosis.fronts import is_cushioned
 from rig.monitor.diagnosis.waits import LONGEST_RAMP, stop_wait
 from rig.monitor.events.detector import Detection

@@ -8,8 +8,8 @@ from functools import lru_cache
 import numpy as np
 
 import solver
+from rig.monitor.consumers import has_consumers
 from rig.monitor.cutting import cut, places_along
-from rig.monitor.diagnosis.consumers import has_consumers
 from rig.monitor.series import Values
 from rig.site.model import Sensor
 from solver.schedule import initial_value

@@ -8,9 +8,9 @@ from collections import deque
 
 import numpy as np
 
+from rig.monitor.estimator.layout import Layout
+from rig.monitor.estimator.unknowns import notable_pipes
 from rig.monitor.series import Values
-from rig.monitor.twin.estimator.unknowns import notable_pipes
-from rig.monitor.twin.layout import Layout
 from rig.site.model import Site
 
 LEARNT_SHARE, UNLEARNT_SHARE = 0.12, 0.4  # of the swing

@@ -9,11 +9,11 @@ import numpy as np
 import solver
 from firmware_interface.samples import SECOND
 from rig.monitor.alarms.windowed import WindowLatch
+from rig.monitor.estimator.layout import Layout
 from rig.monitor.findings.twin import History
 from rig.monitor.results import Alarm
 from rig.monitor.series import Times, Values
 from rig.monitor.timing import Timing
-from rig.monitor.twin.layout import Layout
 from rig.site.model import Rating, Sensor, Site
 
 VAPOUR_MARGIN = 5000.0  # Pa; a gas cavity grows just above the vapour pressure, and never reaches it

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from firmware_interface.samples import Quality
+from rig.monitor.estimator.layout import SAMPLES_A_PERIOD, Layout
 from rig.monitor.series import Times, Values
 from rig.monitor.timing import Timing
 from rig.monitor.twin.drives import Doubt, Drive, Imposed, Pacer, Tracked
-from rig.monitor.twin.layout import SAMPLES_A_PERIOD, Layout
 from rig.site.model import Sensor, Site
 from solver.schedule import initial_value
 

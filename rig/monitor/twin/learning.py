@@ -13,16 +13,16 @@ import solver
 from firmware_interface.samples import SECOND
 from rig.monitor.cutting import is_quick_to_fit
 from rig.monitor.diagnosis.waits import LONGEST_RAMP
+from rig.monitor.estimator.fit import GOOD_FIT, Estimate, Fit
+from rig.monitor.estimator.layout import SAMPLES_A_PERIOD, Layout
+from rig.monitor.estimator.model import Model
+from rig.monitor.estimator.pocket import fit_pocket
+from rig.monitor.estimator.trial import Surge, Trials
+from rig.monitor.estimator.unknowns import Unknowns
 from rig.monitor.findings.twin import MEMORY, AirPocket, Learnt
 from rig.monitor.series import NEVER, Values
 from rig.monitor.stage import Setup
-from rig.monitor.twin.estimator.fit import GOOD_FIT, Estimate, Fit
-from rig.monitor.twin.estimator.pocket import fit_pocket
-from rig.monitor.twin.estimator.trial import Surge, Trials
-from rig.monitor.twin.estimator.unknowns import Unknowns
 from rig.monitor.twin.inputs import Stretch
-from rig.monitor.twin.layout import SAMPLES_A_PERIOD, Layout
-from rig.monitor.twin.model import Model
 from rig.monitor.twin.run import Run
 from rig.monitor.twin.surge_memory import SurgeMemory, Withheld
 

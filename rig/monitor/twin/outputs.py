@@ -7,14 +7,14 @@ import numpy as np
 
 import solver
 from firmware_interface.samples import Quality
+from rig.monitor.estimator.layout import Layout
+from rig.monitor.estimator.model import Ticks
 from rig.monitor.results import Alarm, Prediction
 from rig.monitor.series import NEVER, Flags, Series, Times, Values
 from rig.monitor.signals.damping import Damping
 from rig.monitor.stage import Setup
 from rig.monitor.twin.comparison import Comparison, Interpolation
-from rig.monitor.twin.layout import Layout
 from rig.monitor.twin.mismatch import Mismatch
-from rig.monitor.twin.model import Ticks
 
 
 class Outputs:

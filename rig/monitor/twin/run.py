@@ -13,11 +13,11 @@ import numpy as np
 
 import solver
 from firmware_interface.samples import SECOND, Quality
+from rig.monitor.estimator.layout import FIRM, Layout
+from rig.monitor.estimator.model import Model, Ticks, advance
 from rig.monitor.series import NEVER, Times, Values
 from rig.monitor.signals.noise import roughness
 from rig.monitor.twin.drives import Doubt, has_jumped
-from rig.monitor.twin.layout import FIRM, Layout
-from rig.monitor.twin.model import Model, Ticks, advance
 
 WINDOW = 1.0  # s between looks at the envelope
 MOST_IN_A_WINDOW = 2**14  # steps

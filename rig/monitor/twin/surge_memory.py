@@ -10,15 +10,15 @@ import solver
 from firmware_interface.samples import SECOND
 from rig.monitor.diagnosis.commands import LATENCY
 from rig.monitor.diagnosis.waits import LONGEST_RAMP
+from rig.monitor.estimator.layout import Layout
+from rig.monitor.estimator.trial import Surge
 from rig.monitor.series import NEVER, Flags, Series, Times, Values
 from rig.monitor.signals.noise import group_means, moving_mean
 from rig.monitor.signals.onset import first_departure
 from rig.monitor.signals.quality import is_exact
 from rig.monitor.timing import Timing
 from rig.monitor.twin.drives import Pacer, has_jumped
-from rig.monitor.twin.estimator.trial import Surge
 from rig.monitor.twin.inputs import Stretch
-from rig.monitor.twin.layout import Layout
 from rig.monitor.twin.run import LONGEST_PROOF
 from rig.site.model import Sensor
 from solver.schedule import initial_value

@@ -6,12 +6,12 @@ from contextlib import suppress
 import numpy as np
 
 import solver
+from rig.monitor.estimator.layout import Layout
 from rig.monitor.findings.twin import History, Profile
 from rig.monitor.results import Alarm
 from rig.monitor.series import Times, Values
 from rig.monitor.twin.band import Band
 from rig.monitor.twin.inferred import Inferred, warning_times
-from rig.monitor.twin.layout import Layout
 from rig.monitor.twin.run import Run
 
 MOST_PLACES = 101

@@ -18,6 +18,8 @@ import numpy as np
 
 import solver
 from firmware_interface.samples import SECOND, Block, Quality
+from rig.monitor.estimator.layout import Layout
+from rig.monitor.estimator.model import Model
 from rig.monitor.findings.twin import MEMORY, Profile, Trust
 from rig.monitor.records import Remember
 from rig.monitor.results import Result
@@ -28,9 +30,7 @@ from rig.monitor.twin.comparison import Comparison
 from rig.monitor.twin.drives import Doubt, Pacer
 from rig.monitor.twin.inferred import Inferred
 from rig.monitor.twin.inputs import Inputs, Stretch
-from rig.monitor.twin.layout import Layout
 from rig.monitor.twin.learning import Learner
-from rig.monitor.twin.model import Model
 from rig.monitor.twin.outputs import Outputs
 from rig.monitor.twin.run import WINDOW, Run
 from rig.monitor.twin.survey import Survey

@@ -10,13 +10,13 @@ import numpy as np
 
 import solver
 from rig.monitor.cutting import cut
+from rig.monitor.estimator.layout import IMPOSED, Layout
+from rig.monitor.estimator.model import Model
+from rig.monitor.estimator.unknowns import Unknowns
 from rig.monitor.findings import twin as learnt
 from rig.monitor.series import Values
 from rig.monitor.signals.damping import Damping
 from rig.monitor.signals.noise import moving_mean
-from rig.monitor.twin.estimator.unknowns import Unknowns
-from rig.monitor.twin.layout import IMPOSED, Layout
-from rig.monitor.twin.model import Model
 from rig.site.model import Sensor
 
 REACHES = 100  # about, over the whole network

@@ -8,11 +8,11 @@ import numpy as np
 
 import solver
 from rig.monitor.cutting import PLACES, places_along
+from rig.monitor.estimator.fit import Fit
+from rig.monitor.estimator.trial import Surge, Trials
+from rig.monitor.estimator.unknowns import Unknowns
 from rig.monitor.findings.twin import AirPocket
 from rig.monitor.series import Values
-from rig.monitor.twin.estimator.fit import Fit
-from rig.monitor.twin.estimator.trial import Surge, Trials
-from rig.monitor.twin.estimator.unknowns import Unknowns
 
 SOFTNESSES = (0.05, 0.3, 1.5)  # of a pocket, as shares of that of all the pipes
 REFINEMENTS = 3

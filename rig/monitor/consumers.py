@@ -3,7 +3,6 @@
 import statistics
 
 import solver
-from rig.monitor.diagnosis.kinds import BURST
 from rig.site.model import Site
 from rig.site.policy import Policy
 from solver.schedule import initial_value
@@ -20,7 +19,7 @@ def is_ordinary_draw(site: Site, network: solver.Network, flow: float, opening: 
     """One consumer is taken to draw less than a typical junction does in all. `opening` is in seconds."""
     if not (demands := _demands(network)):
         return False
-    if (stated := site.policies.get(BURST, Policy()).min_flow) is not None:
+    if (stated := site.policies.get("burst", Policy()).min_flow) is not None:
         return flow < stated
     return flow < statistics.median(demands) * (SUDDEN_SHARE if opening < FASTEST_TAP else 1.0)
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import solver
-from rig.monitor.diagnosis.consumers import has_consumers
+from rig.monitor.consumers import has_consumers
 from rig.monitor.series import Values
 from rig.monitor.timing import total_rate
 from rig.site.model import Sensor, Site

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 import solver
+from rig.monitor.estimator.trial import Surge, Trials
+from rig.monitor.estimator.unknowns import OF_SENSORS, Unknowns
 from rig.monitor.findings import twin as learnt
 from rig.monitor.series import Values
-from rig.monitor.twin.estimator.trial import Surge, Trials
-from rig.monitor.twin.estimator.unknowns import OF_SENSORS, Unknowns
 
 SCANNED_SPEEDS = np.log(1.07) * np.arange(-6, 5)  # 0.67 to 1.31 of the stated ones
 SCANNED_GAS = (0.001, 0.004, 0.012)
