@@ -19,6 +19,8 @@ from rig.validation.forward import predict, steady_flow
 SITE_FLOW_ERROR = 0.1  # one standard deviation
 FLOW_HELD, PEAK_HELD = 200.0, 20.0  # so 0.5 % of the flow, or 5 % of a peak, costs as much as no fit at all
 FREE_PEAK = 0.02  # a first peak may be this far out, or as far as it was before the fit
+WORST_PEAK = 0.04  # and no further than this, if a number is fitted that can mend it
+OF_SIZE = ("effective_area", "kv", "cv", "distance")
 OF_TIME_ALONE = ("wave_speed", "length", "modulus", "delay", "trip")
 
 
@@ -63,13 +65,15 @@ class Anchors:
         self._flow = flow or steady_flow(site, self._trial)
         self._is_stated = flow is not None
         self._peaks: list[tuple[int, str, FirstPeak, float]] = []
+        fields = {each.field for each in parameters}
+        worst = WORST_PEAK if fields.intersection(OF_SIZE) else math.inf
         # If only times are fitted, a peak that is wrong for another reason must not bend them.
-        for number, event in enumerate(events if {p.field for p in parameters} - {*OF_TIME_ALONE} else ()):
+        for number, event in enumerate(events if fields - {*OF_TIME_ALONE} else ()):
             modelled = predict(site, event.trial)
             for name in event.scales:
                 peak = FirstPeak.of(site, event, name)
                 if math.isfinite(before := peak.error(modelled[name])):
-                    free = max(FREE_PEAK, peak.noise / peak.measured, abs(before))
+                    free = max(FREE_PEAK, peak.noise / peak.measured, min(abs(before), worst))
                     self._peaks.append((number, name, peak, free))
 
     def pulls(

@@ -32,7 +32,7 @@ def write_learnt_site(site: Site, memory: Memory, path: Path) -> None:
     values = [LearntValue(**each) for each in memory[learnt.MEMORY]["values"]]
     wanted = {}
     for key, si in _changes(site, values):
-        with suppress(InputError):  # the file gives that number in another way, as by a precharge
+        with suppress(InputError):  # the file gives that number in another way
             wanted[find_value(site, key).key] = float(f"{si:.4g}")
     text = with_values(site, wanted).text
     with staged(path.parent) as scratch:
@@ -67,6 +67,8 @@ def _of_value(site: Site, devices: Mapping[str, object], value: LearntValue) -> 
         yield f"pipes.{name}.wave_speed_uncertainty", (value.high - value.low) / value.value / 4
     elif value.quantity == learnt.FREE_GAS and value.low > value.stated:
         yield "model.gas_fraction", value.value
+    elif isinstance(device, solver.AirVessel) and device.precharge is not None:
+        yield f"air_vessels.{name}.precharge", device.precharge
     elif value.quantity == learnt.VESSEL_GAS:
         yield from ((f"{section}.{name}.gas_volume", value.value) for section in ("air_vessels", "nodes"))
     elif value.quantity == learnt.PUMP_HEAD and isinstance(device, solver.Pump):

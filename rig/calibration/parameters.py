@@ -39,6 +39,7 @@ LEARNT_AS = {
     "gas_fraction": (learnt.FREE_GAS, 1.0),
     "gas_volume": (learnt.VESSEL_GAS, 1.0),
 }
+MISPLACED = 0.1  # of its pipe, the most that a sensor is taken to be from where the site has it
 SIGNED = ("offset", "head", "pressure", "elevation", "level", "demand")
 
 
@@ -136,6 +137,12 @@ def _unbounded(site: Site, values: Sequence[Value]) -> Parameter:
         of_reading = first.place[0] == "sensors" and not site.sensors[first.place[1]].drives
         low = max(start - reach, 0.0) if of_reading or field == "trip" else start - reach
         return Parameter(shared, start, low, start + reach, period, timing=True)
+    if first.place[0] == "sensors" and field == "distance":
+        probe = site.sensors[first.place[1]].probe
+        assert site.network and probe
+        length = site.network.pipes[probe.at].length
+        low, high = max(start - MISPLACED * length, 0.0), min(start + MISPLACED * length, length * (1 - 1e-6))
+        return Parameter(shared, start, low, high, length)
     if field in SIGNED:
         span = max(abs(start), {"pressure": 1e5, "length": 10.0, "flow": 0.01}.get(kind, first.scale))
         return Parameter(shared, start, start - 50 * span, start + 50 * span, span)

@@ -6,15 +6,14 @@ second start comes from scanning a longer window, for events so slow that their 
 Collapsing cavities pit the misfit with small hollows, and there the descent is repeated in long strides.
 """
 
-import math
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import least_squares
 
 from rig.calibration.misfit import Misfit
 from rig.calibration.parameters import wave_period
+from rig.monitor.estimator.descent import Point, Prior, descend
 from rig.monitor.series import Values
 
 FIRST_WINDOW = 1.0  # wave periods
@@ -23,7 +22,8 @@ SCAN_POINTS = (15, 45)  # on the first window, and on the second
 # Pulls to the start. The early one holds what a short window cannot see, the last what nothing can.
 EARLY_PULL, LAST_PULL = 0.02, 1e-4
 SAME_VALLEY = 0.01
-MOST_STEPS = 40
+MOST_STEPS, LONGEST_STEP = 40, 0.5
+SHORTENINGS = (1.0, 0.3, 0.1, 0.03, 0.01, 0.003)
 STRIDES = (100.0, 30.0, 10.0)
 
 
@@ -91,38 +91,21 @@ def _scan(misfit: Misfit, best: Values, points: int) -> Values:
 
 def _descend(misfit: Misfit, start: Values, *, rough: bool) -> tuple[Values, bool]:
     low, high = misfit.bounds
-    pull = np.diag([EARLY_PULL if rough and not each.timing else LAST_PULL for each in misfit.parameters])
-    # scipy sizes its first step by the distance from zero, and barely leaves a bound that it starts on.
-    margin = np.minimum(1e-3, (high - low) / 100)
-    inside = np.clip(start, low + margin, high - margin)
-    origin = inside - 0.1
-    first = misfit.errors(inside)
-    if first is None:
+    pulls = np.array([EARLY_PULL if rough and not each.timing else LAST_PULL for each in misfit.parameters])
+    prior = Prior(np.zeros(len(start)), np.diag(pulls**2), low, high, np.full(len(start), LONGEST_STEP))
+
+    def attempt(positions: Values) -> Point | None:
+        return None if (errors := misfit.errors(positions)) is None else prior.point(positions, errors)
+
+    if (first := attempt(np.clip(start, low, high))) is None:
         return start, False
-    known = {(inside - origin).tobytes(): first}
-    refused = np.full(len(first), 10 * (1 + np.linalg.norm(first)) / math.sqrt(len(first)))
-
-    def errors(moved: Values) -> Values:
-        if moved.tobytes() not in known:
-            found = misfit.errors(origin + moved)
-            known.clear()
-            known[moved.tobytes()] = refused if found is None else found
-        return known[moved.tobytes()]
-
-    def residuals(moved: Values) -> Values:
-        return np.concatenate((errors(moved), pull @ (origin + moved)))
-
-    def slopes(moved: Values) -> Values:
-        return np.vstack((misfit.slopes(origin + moved, errors(moved)), pull))
-
-    result = least_squares(
-        residuals,
-        inside - origin,
-        slopes,
-        bounds=(low - origin, high - origin),
-        ftol=1e-2 if rough else 1e-5 * misfit.stride,
-        xtol=1e-3 if rough else 1e-4 * misfit.stride,
-        gtol=1e-12,
-        max_nfev=MOST_STEPS // 4 if rough else MOST_STEPS + 5 * len(start),
+    found = descend(
+        first,
+        attempt,
+        lambda point: misfit.slopes(point.guess, point.errors),
+        prior,
+        rounds=MOST_STEPS // 4 if rough else MOST_STEPS,
+        least_gain=lambda cost: cost * (1e-2 if rough else 1e-5 * misfit.stride),
+        shortenings=SHORTENINGS,
     )
-    return origin + result.x, result.status > 0
+    return found.point.guess, found.is_settled

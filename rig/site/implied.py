@@ -2,7 +2,7 @@
 
 A valve's `delay` shifts its schedule, or is how far it lags its drive sensor. Its `characteristic` is the
 exponent n for which it passes 0.5**n at half travel, and bends the whole curve. A pipe's `creep` is its total
-compliance.
+compliance. A sensor's `distance` is the one in its `at`.
 """
 
 import math
@@ -38,8 +38,10 @@ _UNITS = {
 
 
 def places(site: Site, document: Mapping[str, Any]) -> Iterator[Place]:
-    for name in site.sensors:
+    for name, sensor in site.sensors.items():
         yield from (("sensors", name, "delay"), ("sensors", name, "offset"))
+        if sensor.probe and sensor.probe.distance is not None:
+            yield "sensors", name, "distance"
     if site.network is None:
         return
     yield from ((section, field) for section in ("fluid", "model") for field in _UNITS[section])
@@ -63,6 +65,8 @@ def places(site: Site, document: Mapping[str, Any]) -> Iterator[Place]:
 def value_of(site: Site, place: Place) -> tuple[float, str]:
     """In SI, with the unit to write it in."""
     section, name, field = place[0], place[-2], place[-1]
+    if (section, field) == ("sensors", "distance") and (probe := site.sensors[name].probe):
+        return probe.distance or 0.0, "m"
     if section == "sensors":
         unit = site.sensors[name].unit
         return 0.0, "s" if field == "delay" else "" if unit == "1" else unit
@@ -107,6 +111,8 @@ def parts(site: Site, place: Place, value: float) -> dict[Place, object]:
     if site.network is None or len(place) != 3:
         return {place: value}
     section, name, field = place
+    if (section, field) == ("sensors", "distance") and (probe := site.sensors[name].probe):
+        return {(section, name, "at"): f"{probe.at} @ {value:.10g} m"}
     if (section, field) == ("valves", "delay"):
         if driver := _driver(site, name):
             return {("sensors", driver.name, "delay"): -value}

@@ -7,12 +7,15 @@ wave alike, an offset is there at rest, and so on. Each pattern is fitted alone,
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 
 import numpy as np
 
 import solver
 from rig.errors import InputError
+from rig.monitor.estimator.descent import Point, Prior, descend
+from rig.monitor.findings.twin import FRICTION, VESSEL_GAS
 from rig.monitor.series import Values
 from rig.site.model import Site
 from rig.validation import variants
@@ -25,7 +28,7 @@ LEAST_EXPLAINED = 0.5
 CONCLUSIVE = 0.995
 RIVAL = 1.5  # a cause that leaves at most this many times the best one's error is named too
 MOST_UPDATES = 5e7  # in each of about 100 runs
-REFINEMENTS = 4
+ROUNDS, NUDGE = 5, 0.02
 
 Traces = Mapping[str, Values]
 
@@ -93,37 +96,52 @@ class _Misfit:
         values = run_model(site, self.trial, self.times).values
         return {name: np.nan_to_num(values[name], nan=each.baseline) for name, each in self.scores.items()}
 
-    def of(self, predicted: Traces) -> float:
-        return sum(
-            float(self.weights[name] @ (predicted[name] - self.measured[name]) ** 2) / each.surge**2
-            for name, each in self.scores.items()
+    def errors(self, predicted: Traces) -> Values:
+        return np.concatenate(
+            [
+                np.sqrt(self.weights[name]) * (predicted[name] - self.measured[name]) / each.surge
+                for name, each in self.scores.items()
+            ]
         )
 
-    def explained(self, predicted: Traces) -> float:
-        return (self.now - self.of(predicted)) / max(self.now - self._noise, self.now / 2)
+    def of(self, predicted: Traces) -> float:
+        return float((self.errors(predicted) ** 2).sum())
+
+    def explained(self, left: float) -> float:
+        return min((self.now - left) / max(self.now - self._noise, self.now / 2), 1.0)
 
     def search(self, predict: Callable[[float], Traces], tries: Values) -> tuple[float, float]:
-        """The best of `tries`, refined by halving, and the share that it explains."""
+        """The estimator's descent from the best of `tries`, and the share that it explains."""
 
-        def attempt(value: float) -> float:
+        def attempt(guess: Values) -> Point | None:
             try:
-                return self.explained(predict(value))
+                errors = self.errors(predict(float(guess[0])))
             except (InputError, solver.ModelError):
-                return -math.inf
+                return None
+            return Point(guess, errors, float(errors @ errors))
 
-        found = {value: attempt(value) for value in tries.tolist()}
-        for _ in range(REFINEMENTS):
-            tried = sorted(found)
-            at = tried.index(max(found, key=found.__getitem__))
-            for neighbour in (*tried[max(at - 1, 0) : at], *tried[at + 1 : at + 2]):
-                found[(tried[at] + neighbour) / 2] = attempt((tried[at] + neighbour) / 2)
-        best = max(found, key=found.__getitem__)
-        return best, min(found[best], 1.0)
+        def slopes_at(point: Point) -> Values:
+            near = attempt(point.guess + NUDGE * reach) or point
+            return ((near.errors - point.errors) / (NUDGE * reach))[:, None]
+
+        best = min(filter(None, map(attempt, tries[:, None])), key=lambda point: point.cost, default=None)
+        if best is None:
+            return float(tries[0]), -math.inf
+        if len(others := tries[tries != best.guess[0]]):
+            reach = np.abs(best.guess - [others.min(), others.max()]).max(keepdims=True)
+            reach = np.minimum(reach / 4, np.abs(best.guess) / 2 if tries.min() > 0 else math.inf)
+            prior = Prior(
+                best.guess, np.zeros((1, 1)), tries.min(keepdims=True), tries.max(keepdims=True), reach
+            )
+            best = descend(
+                best, attempt, slopes_at, prior, rounds=ROUNDS, least_gain=lambda cost: cost / 100
+            ).point
+        return float(best.guess[0]), self.explained(best.cost)
 
 
 def _offset(misfit: _Misfit) -> Cause:
     offsets = {n: float(misfit.weights[n] @ (misfit.measured[n] - p)) for n, p in misfit.predicted.items()}
-    explains = min(misfit.explained({name: p + offsets[name] for name, p in misfit.predicted.items()}), 1.0)
+    explains = misfit.explained(misfit.of({name: p + offsets[name] for name, p in misfit.predicted.items()}))
     shares = {name: abs(offset) / misfit.scores[name].surge for name, offset in offsets.items()}
     off = [misfit.site.sensors[name] for name, share in shares.items() if share >= max(shares.values()) / 4]
     listed = ", ".join(f"{s.name} reads {offsets[s.name]:+.3g} {s.unit}" for s in off)
@@ -177,11 +195,11 @@ def _in_the_model(misfit: _Misfit) -> Iterator[Cause]:
     text = "Wave speed: {:.3f} times the site's fits better. Check it, and the pipes' lengths."
     yield from vary("wave-speed", variants.with_wave_speed, speeds, text)
     text = "Friction: about {:.2f} times the site's fits better."
-    yield from vary("friction", variants.with_friction, factors, text)
+    yield from vary("friction", partial(variants.with_factor, quantity=FRICTION), factors, text)
     text = "Valve timing: a stroke {:.2f} times as long fits better. Check it, and the characteristic."
     yield from vary("valve-timing", variants.with_strokes, factors, text)
-    text = "Gas: {:.2f} times the air vessel's gas_volume fits better."
-    yield from vary("gas", variants.with_vessel_gas, factors, text)
+    text = "Gas: {:.2f} times the air vessel's gas fits better."
+    yield from vary("gas", partial(variants.with_factor, quantity=VESSEL_GAS), factors, text)
     text = "Gas: free gas in the liquid, with a gas_fraction of about {:.1e}, fits better."
     yield from vary("gas", variants.with_free_gas, np.geomspace(1e-5, 2e-2, 11), text)
     if site.settings.friction != "unsteady":

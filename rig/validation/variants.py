@@ -1,11 +1,14 @@
 """A site's model with one thing changed."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 import solver
-from rig.monitor.estimator import unknowns
+from rig.monitor.estimator.unknowns import Unknowns
 from rig.site.model import Site
 
 
@@ -38,10 +41,11 @@ def with_wave_speed(site: Site, factor: float) -> Site:
     return with_wave_speeds(site, dict.fromkeys(site.network.pipes, factor))
 
 
-def with_friction(site: Site, factor: float) -> Site:
-    assert site.network
-    pipes = {name: unknowns.with_friction(pipe, factor) for name, pipe in site.network.pipes.items()}
-    return _with(site, pipes=pipes)
+def with_factor(site: Site, factor: float, *, quantity: str) -> Site:
+    """On one of the quantities that the twin learns, wherever the site has it."""
+    unknowns = Unknowns(site, (), ())
+    guess = np.array([math.log(factor) * (each.quantity == quantity) for each in unknowns.all])
+    return replace(site, network=unknowns.network(guess))
 
 
 def with_strokes(site: Site, factor: float) -> Site:
@@ -53,15 +57,6 @@ def with_strokes(site: Site, factor: float) -> Site:
             first = min((start for start, _ in device.opening.changes()), default=0.0)
             points = tuple((first + (time - first) * factor, value) for time, value in device.opening.points)
             devices[name] = replace(device, opening=solver.Schedule(points))
-    return _with(site, devices=devices)
-
-
-def with_vessel_gas(site: Site, factor: float) -> Site:
-    assert site.network
-    devices = dict(site.network.devices)
-    for name, device in devices.items():
-        if isinstance(device, solver.AirVessel) and device.gas_volume:
-            devices[name] = replace(device, gas_volume=device.gas_volume * factor)
     return _with(site, devices=devices)
 
 

@@ -64,7 +64,7 @@ class Inquiry:
         found = {each.kind for each in close}
         if found <= {kinds.BURST}:
             return self._outflow(consumers, doubt, fits)
-        if len(found) == 1 and UNKNOWN not in found:
+        if (len(found) == 1 and UNKNOWN not in found) or found == {kinds.PUMP_TRIP, kinds.PUMP_STOP}:
             return close[0].kind, [f"It was {' or '.join(each.story for each in close[:3])}.", *fits]
         possible = f"It could be {', or '.join(each.story for each in close[:4])}."
         open_question = [] if doubt else ["A burst is not ruled out."]

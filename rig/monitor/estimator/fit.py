@@ -1,4 +1,4 @@
-"""Least squares with priors, by Gauss and Newton's method, from the best start that a coarse scan finds."""
+"""Fits the station's numbers to some surges, from the best start that a coarse scan finds."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,17 +8,19 @@ from dataclasses import dataclass
 import numpy as np
 
 import solver
+from rig.monitor.estimator.descent import Prior, descend, deviations
 from rig.monitor.estimator.trial import Surge, Trials
 from rig.monitor.estimator.unknowns import OF_SENSORS, Unknowns
 from rig.monitor.findings import twin as learnt
 from rig.monitor.series import Values
 
-SCANNED_SPEEDS = np.log(1.07) * np.arange(-6, 5)  # 0.67 to 1.31 of the stated ones
+SCAN_STEP, FASTEST = math.log(1.07), math.log(1.35)  # of the wave speed
 SCANNED_GAS = (0.001, 0.004, 0.012)
 INDEPENDENT_POINTS = 60  # in one sensor's trace of a surge: what a model leaves over is smooth
 STEADY_ERROR = 0.4  # m, by which levels that nothing measures may differ from one surge to the next
 LEAST_ERROR = 0.001  # of the swing
 GOOD_FIT, SLOW = 0.01, 0.9  # of the swing and of the stated speed; a worse or slower fit may need gas
+AS_BEFORE = 1.5  # times the usual misfit; a surge that fits within this has nothing new to tell
 MOST_ROUNDS, LONGEST_STEP = 8, 15  # that in the steps by which the slopes were found
 LEAST_GAIN = 1.0  # in a round, of the cost, which is a chi squared
 FAILURES = (solver.ModelError, solver.SimulationError)
@@ -42,11 +44,19 @@ class _Point:
     cost: float
     misfit: float
 
+    @property
+    def errors(self) -> Values:
+        return self.residuals / self.spreads
+
 
 class Fit:
     def __init__(self, unknowns: Unknowns, trials: Trials, surges: Sequence[Surge]) -> None:
         self._unknowns, self._trials, self._surges = unknowns, trials, surges
-        self._precision = np.linalg.inv(unknowns.covariance)
+        precision, reach = (
+            np.asarray(np.linalg.inv(unknowns.covariance), float),
+            LONGEST_STEP * unknowns.steps,
+        )
+        self._prior = Prior(unknowns.prior, precision, unknowns.low, unknowns.high, reach)
         self._swings = [trials.swing(surge) for surge in surges]
 
     def misfit(self, guess: Values) -> float:
@@ -70,8 +80,9 @@ class Fit:
 
     def _scan(self, start: Values, gas: float | None) -> _Point | None:
         unknowns, points = self._unknowns, []
+        speeds = SCAN_STEP * np.arange(round(0.75 * unknowns.low[0] / SCAN_STEP), FASTEST / SCAN_STEP)
         # Gas slows the waves, so with it only the faster pipes are tried.
-        for speed in SCANNED_SPEEDS if gas is None else SCANNED_SPEEDS[4::2]:
+        for speed in speeds if gas is None else speeds[-7::2]:
             guess = start.copy()
             guess[unknowns.speeds] += speed - start[0]
             if gas and (number := unknowns.number(learnt.FREE_GAS)) is not None:
@@ -83,33 +94,21 @@ class Fit:
         if point is None:
             return None
         with suppress(*FAILURES):
-            for _ in range(MOST_ROUNDS):
-                step, covariance = self._step(point, self._slopes(point) / point.spreads[:, None])
-                tries = (self._try(point.guess + share * step) for share in (1.0, 0.4, 0.1))
-                better = next((each for each in tries if each and each.cost < point.cost), point)
-                gain, point, aim = point.cost - better.cost, better, point.guess + step
-                if gain < LEAST_GAIN:
-                    break
+            found = descend(
+                point,
+                self._try,
+                self._slopes,
+                self._prior,
+                rounds=MOST_ROUNDS,
+                least_gain=lambda _: LEAST_GAIN,
+            )
+            point, aim = found.point, found.aim
             # The grid rounds the speeds of all pipes but the longest, which the last step does not.
             guess, others = point.guess.copy(), self._unknowns.speeds[1:]
             if np.allclose(self._trials.on_grid(aim)[others] - aim[0], guess[others] - guess[0]):
                 guess = np.clip(aim, self._unknowns.low, self._unknowns.high) if others else guess
-            return point, Estimate(guess, np.sqrt(np.diag(covariance)), point.misfit)
+            return point, Estimate(guess, deviations(found.slopes, self._prior), point.misfit)
         return None
-
-    def _step(self, point: _Point, slopes: Values) -> tuple[Values, Values]:
-        """And the covariance. A number that is at a bound, and would pass it, is left where it is."""
-        unknowns = self._unknowns
-        curvature = slopes.T @ slopes + self._precision
-        downhill = -slopes.T @ (point.residuals / point.spreads) - self._precision @ (
-            point.guess - unknowns.prior
-        )
-        step = np.linalg.solve(curvature, downhill)
-        stuck = ((point.guess <= unknowns.low) & (step < 0)) | ((point.guess >= unknowns.high) & (step > 0))
-        step[stuck] = 0.0
-        step[~stuck] = np.linalg.solve(curvature[np.ix_(~stuck, ~stuck)], downhill[~stuck])
-        too_far = max(float(np.abs(step / unknowns.steps).max()) / LONGEST_STEP, 1.0)
-        return np.asarray(step / too_far), np.asarray(np.linalg.inv(curvature), float)
 
     def _slopes(self, point: _Point) -> Values:
         moves, changes = [], []
@@ -117,7 +116,7 @@ class Fit:
             runs = self._run(guess) if is_rerun else point.runs
             moves.append(guess - point.guess)
             changes.append(self._residuals(guess, runs)[0] - point.residuals)
-        return np.linalg.solve(np.array(moves), np.array(changes)).T
+        return np.linalg.solve(np.array(moves), np.array(changes)).T / point.spreads[:, None]
 
     def _neighbours(self, guess: Values) -> Iterator[tuple[Values, bool]]:
         """One for each unknown, and whether the model must be run again for it."""
@@ -143,8 +142,7 @@ class Fit:
         except FAILURES:
             return None
         residuals, spreads, cost, misfit = self._residuals(guess, runs)
-        away = guess - unknowns.prior
-        return _Point(guess, runs, residuals, spreads, cost + float(away @ self._precision @ away), misfit)
+        return _Point(guess, runs, residuals, spreads, cost + self._prior.cost(guess), misfit)
 
     def _residuals(self, guess: Values, runs: Runs) -> tuple[Values, Values, float, float]:
         """With their spreads, their cost, and the last surge's misfit."""

@@ -22,6 +22,12 @@ from rig.site.model import Sensor
 REACHES = 100  # about, over the whole network
 FEWEST_REACHES = 12  # in a pipe that has a wave speed of its own
 POINTS_A_PERIOD = 60  # at which the heads are compared, each the mean over twice their spacing
+MOST_UPDATES = 5_000_000  # of grid points in one trial
+MOST_WITHHELD = 3
+# In wave periods:
+LEAD, LAST_FIT = 0.25, 2.25  # of calm before a move, and of surge after it
+BEFORE_THE_ECHO = 0.35  # equipment has this long to finish a move that nothing measures
+FINEST = 1 / 400  # between the samples that are fitted
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +49,7 @@ class Trials:
         self._model = replace(model, probes=probes)
         self._pocket: learnt.AirPocket | None = None
         self._soft = [track.firmness for track in model.tracks]
+        self._firm = [IMPOSED] * len(self._soft) if layout.maybe_idle else self._soft
         weight = model.network.fluid.weight
         self._metres = np.array([1 / weight if probe.quantity == "pressure" else 1.0 for probe in probes])[
             :, None
@@ -55,7 +62,10 @@ class Trials:
         total = sum(pipe.travel_time for pipe in pipes.values())
         step = min(total / REACHES, self._times.min() / FEWEST_REACHES)
         self._reaches = math.ceil(self._times[0] / max(step, model.settings.time_step or 0.0))
-        self.updates_a_second = total * (self._reaches / self._times[0]) ** 2
+        self._updates_a_second = total * (self._reaches / self._times[0]) ** 2
+
+    def is_affordable(self, seconds: float) -> bool:
+        return self._updates_a_second * seconds <= MOST_UPDATES
 
     def with_pocket(self, pocket: learnt.AirPocket) -> "Trials":
         trials = copy(self)
@@ -101,7 +111,7 @@ class Trials:
         edges = seconds.searchsorted([surge.onset, surge.unmeasured_until]).clip(1).tolist()
         pieces = [rest[:, None]]
         for part, (first, stop) in enumerate(pairwise((1, *edges, len(seconds)))):
-            simulation.set_firmness([IMPOSED] * tracks if part == 1 else self._soft)
+            simulation.set_firmness(self._firm if part == 1 else self._soft)
             pieces.append(simulation.advance(stop - first, inputs[:, first:stop], measured[:, first:stop]))
         readings = np.concatenate(pieces, axis=1)[: len(self._sensors)]
         for row, sensor in enumerate(self._sensors):

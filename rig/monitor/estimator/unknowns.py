@@ -32,6 +32,7 @@ PRIORS = {
 }
 UNSEEN_PUMP = 0.25  # the prior of its head, where nothing shows at what speed it runs
 APART = 4  # times that error, for each of several pipes: a surge tells their sum far better than each one
+ONE_EVENT = 2.5  # times the prior of the wave speed, as air can halve it
 OF_SENSORS = (learnt.OFFSET, learnt.CLOCK)
 BOUND = 4.0  # standard deviations of the prior
 
@@ -52,11 +53,14 @@ class Unknown:
 class Unknowns:
     """A guess is an array of each one's change from its stated value. The longest pipe's speed is first."""
 
-    def __init__(self, site: Site, tracked: Sequence[Sensor], withheld: Sequence[Sensor]) -> None:
+    def __init__(
+        self, site: Site, tracked: Sequence[Sensor], withheld: Sequence[Sensor], *, of_one_event: bool = False
+    ) -> None:
+        """For one event, all pipes share one factor on their speeds, which stands for any free gas too."""
         assert site.network is not None
         self._network, self._settings = site.network, site.settings
         self._period = solver.wave_period(site.network)
-        self.all = [*self._of_the_line()]
+        self.all = self._of_the_line(of_one_event)
         self.all += [Unknown(learnt.OFFSET, sensor.name, 0.0) for sensor in (*tracked, *withheld)]
         self.all += [Unknown(learnt.CLOCK, sensor.name, 0.0) for sensor in withheld]
         self._numbers = {(each.quantity, each.subject): number for number, each in enumerate(self.all)}
@@ -66,6 +70,7 @@ class Unknowns:
         driven = {sensor.drives.at for sensor in site.sensors.values() if sensor.drives}
         unseen = [each.quantity == learnt.PUMP_HEAD and each.subject not in driven for each in self.all]
         spreads[unseen], self.steps[unseen] = UNSEEN_PUMP, UNSEEN_PUMP / 10
+        spreads[0] *= ONE_EVENT if of_one_event else 1.0
         self.low, self.high = -BOUND * spreads, BOUND * spreads
         if (gas := self.number(learnt.FREE_GAS)) is not None:
             self.high[gas] = self.all[gas].change(MOST_GAS) - 1.01 * self.steps[gas]
@@ -75,7 +80,8 @@ class Unknowns:
         stated = [site.wave_speed_uncertainties.get(self.all[n].subject) for n in self.speeds]
         shared = np.array([0.0 if error else SHARED_SPEED_ERROR for error in stated])
         own = np.diag([error or OWN_SPEED_ERROR for error in stated]) ** 2
-        self.covariance[np.ix_(self.speeds, self.speeds)] = np.outer(shared, shared) + own
+        if not of_one_event:
+            self.covariance[np.ix_(self.speeds, self.speeds)] = np.outer(shared, shared) + own
 
     def number(self, quantity: str, subject: str = "") -> int | None:
         return self._numbers.get((quantity, subject))
@@ -87,7 +93,7 @@ class Unknowns:
     def recall(self, remembered: Sequence[Mapping[str, Any]]) -> bool:
         """Takes an earlier run's values as priors, unless the site file has changed them since."""
         found = [LearntValue(**each) for each in remembered]
-        if {(v.quantity, v.subject, v.stated) for v in found if v.quantity not in OF_SENSORS} != {
+        if not {(v.quantity, v.subject, v.stated) for v in found if v.quantity not in OF_SENSORS} <= {
             (u.quantity, u.subject, u.stated) for u in self.all if u.quantity not in OF_SENSORS
         }:
             return False
@@ -134,24 +140,42 @@ class Unknowns:
                 devices[name] = replace(
                     device, gas_volume=min(gas, max(0.95 * (device.volume or math.inf), device.gas_volume))
                 )
+            elif isinstance(device, solver.AirVessel) and device.precharge is not None:
+                share, air = math.exp(self.change(guess, learnt.VESSEL_GAS, name)), network.fluid.atmosphere
+                devices[name] = replace(device, precharge=max(share * (device.precharge + air) - air, 0.0))
         return replace(network, pipes=pipes, devices=devices)
 
-    def _of_the_line(self) -> list[Unknown]:
+    def _of_the_line(self, of_one_event: bool) -> list[Unknown]:
         pipes = self._network.pipes
         found = [
-            Unknown(learnt.WAVE_SPEED, name, pipes[name].wave_speed) for name in notable_pipes(self._network)
+            Unknown(learnt.WAVE_SPEED, name, pipes[name].wave_speed)
+            for name in notable_pipes(self._network)[: 1 if of_one_event else None]
         ]
         found.append(Unknown(learnt.FRICTION, "", 1.0))
         if not any(pipe.creep for pipe in pipes.values()):
             found.append(Unknown(learnt.DAMPING, "", LEAST_DAMPING))
-        if self._settings.cavitation == "gas":
+        if self._settings.cavitation == "gas" and not of_one_event:
             found.append(Unknown(learnt.FREE_GAS, "", self._settings.gas_fraction))
         for name, device in self._network.devices.items():
             if isinstance(device, solver.Pump):
                 found.append(Unknown(learnt.PUMP_HEAD, name, 1.0))
-            elif isinstance(device, solver.AirVessel) and device.gas_volume:
-                found.append(Unknown(learnt.VESSEL_GAS, name, device.gas_volume))
+            elif isinstance(device, solver.AirVessel):
+                found.append(Unknown(learnt.VESSEL_GAS, name, stated_gas(self._network, device)))
         return found
+
+
+def stated_gas(network: solver.Network, vessel: solver.AirVessel) -> float:
+    """Its volume in the steady state, m3."""
+    if vessel.gas_volume is not None:
+        return vessel.gas_volume
+    assert vessel.precharge is not None and vessel.volume is not None
+    fluid, head = network.fluid, solver.steady_state(network).heads[vessel.at]
+    pressure = (head - network.nodes[vessel.at].elevation - vessel.level) * fluid.weight
+    return (
+        vessel.volume
+        * (vessel.precharge + fluid.atmosphere)
+        / (max(pressure, vessel.precharge) + fluid.atmosphere)
+    )
 
 
 def notable_pipes(network: solver.Network) -> list[str]:

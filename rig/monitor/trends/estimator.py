@@ -1,34 +1,29 @@
 """Chooses the estimates that an event allows."""
 
 import math
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
 from rig.monitor.diagnosis import kinds
-from rig.monitor.diagnosis.routes import FASTEST_PLASTIC
 from rig.monitor.findings.events import UNKNOWN, Capture
-from rig.monitor.findings.trends import WAVE_SPEED, Estimate, Untold
+from rig.monitor.findings.trends import Estimate, Untold
 from rig.monitor.trends.closing import closing_time
 from rig.monitor.trends.gas import gas_volumes, nearest_gauges, untold
-from rig.monitor.trends.ringing import ringing
-from rig.monitor.trends.signals import Gauge, Passage, Signal, gauges, positions, signals
+from rig.monitor.trends.signals import Gauge, Signal, gauges, positions, signals
 from rig.monitor.trends.station import Station, stations
-from rig.monitor.trends.transit import transits
+from rig.monitor.trends.wave_speed import WaveSpeeds
 from rig.site.model import Site
-from solver import AirVessel, CheckValve, Leak, ModelError, Network, Pump, Valve, steady_state
-from solver.schedule import initial_value
+from solver import AirVessel, ModelError, steady_state
 
 STOPS = (kinds.PUMP_STOP, kinds.PUMP_TRIP, kinds.SLAM)
 MOVED = 0.02  # of a valve's stroke or a pump's rated speed
-SHUT = 0.01
-WORST_WAVE_SPEED_ERROR = 0.05
 
 
 class Estimator:
     def __init__(self, site: Site) -> None:
         self._site = site
+        self._wave_speeds = WaveSpeeds(site, site.network) if site.network else None
 
     @property
     def vessels(self) -> dict[str, str | None]:
@@ -56,15 +51,10 @@ class Estimator:
             return found
         heads = gauges(site, network, capture)
         pumps = self._pump_signals(capture)
-        running = {name for name, signal in pumps if _last(signal) > 0.5}
-        running -= {name for name, signal in pumps if _last(signal) <= 0.5}
         for station in self._stations:
             found += _of_vessels(station, kind, heads, valves, pumps)
-        best: dict[tuple[str, ...], Passage] = {}
-        for passage in sorted(_passages(network, kind, heads, valves, running), key=lambda one: one.error):
-            if passage.error <= WORST_WAVE_SPEED_ERROR:
-                best.setdefault(tuple(name for name in network.pipes if name in passage.pipes), passage)
-        return found + [self._wave_speed(network, pipes, passage) for pipes, passage in best.items()]
+        speed = self._wave_speeds.estimate(kind, capture) if self._wave_speeds else None
+        return [*found, speed] if speed else found
 
     @cached_property
     def _stations(self) -> list[Station]:
@@ -82,19 +72,6 @@ class Estimator:
             for signal in signals(self._site, capture, "running", "speed")
             if (place := signal.sensor.drives or signal.sensor.probe)
         ]
-
-    def _wave_speed(self, network: Network, names: tuple[str, ...], passage: Passage) -> Estimate:
-        pipes = [network.pipes[name] for name in names]
-        speed = sum(pipe.length for pipe in pipes) / sum(pipe.travel_time for pipe in pipes)
-        # A speed worked out from the wall is too rough to hold the line to, and so is any in plastic.
-        given = all(self._site.wave_speed_bases.get(name) == "given" for name in names)
-        stated = (
-            speed
-            if given and not any(pipe.creep or pipe.wave_speed < FASTEST_PLASTIC for pipe in pipes)
-            else None
-        )
-        value = speed * passage.ratio
-        return Estimate(WAVE_SPEED, "+".join(names), value, value * passage.error, passage.method, stated)
 
 
 def _of_vessels(
@@ -138,43 +115,6 @@ def _falls_first(found: list[Gauge]) -> bool:
     return bool(change[(np.abs(change) >= 0.5 * np.abs(change).max()).argmax()] < 0)
 
 
-def _passages(
-    network: Network, kind: str, heads: list[Gauge], valves: dict[str, Signal], running: set[str]
-) -> Iterator[Passage]:
-    devices = network.devices
-    pumps = {name: device for name, device in devices.items() if isinstance(device, Pump)}
-    all_valves = {name: device for name, device in devices.items() if isinstance(device, Valve)}
-    closed = {name for name, position in valves.items() if _last(position) < SHUT}
-    closed |= {
-        name for name, one in devices.items() if isinstance(one, Leak) and not initial_value(one.opening)
-    }
-    if kind in STOPS or kind == kinds.PUMP_START:
-        sources = {pump.end for pump in pumps.values()}
-        if kind in STOPS and not running:
-            checks = {
-                name for name, one in devices.items() if isinstance(one, CheckValve) and one.start in sources
-            }
-            closed |= checks | {name for name, pump in pumps.items() if pump.check_valve}
-            sources = {devices[name].ends["end"] for name in checks} or sources
-    elif kind.startswith("valve"):
-        moved = {name for name in all_valves if name not in valves or _moved(valves[name])}
-        if len(moved) > 1:
-            moved &= valves.keys()
-        if len(moved) != 1:
-            return
-        sources = set(all_valves[min(moved)].ends.values())
-        if kind == kinds.VALVE_CLOSURE:
-            closed |= moved - valves.keys()  # a part closure that rings at all rings as a closed end does
-    else:
-        return
-    sources -= set(network.reservoirs())
-    if not sources or any(network.travel_times(min(sources)).get(node) != 0 for node in sources):
-        return  # it could have come from more than one place
-    yield from transits(network, min(sources), heads)
-    for node in sorted(sources):
-        yield from ringing(network, node, closed, heads)
-
-
 def _idle_until(station: Station, pumps: list[tuple[str, Signal]]) -> float:
     """When one of its pumps is known to run again, s; 0 if one never stopped."""
     until = math.inf
@@ -192,10 +132,6 @@ def _restart(signal: Signal) -> float:
     after = slice(int(stopped.argmax()), None)
     rising = signal.values[after] > np.minimum.accumulate(signal.values[after]) + 0.1
     return float(signal.times[after][rising.argmax()]) - 2 * signal.interval if rising.any() else math.inf
-
-
-def _last(signal: Signal) -> float:
-    return float(np.median(signal.values[-5:]))
 
 
 def _moved(signal: Signal) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from rig.monitor.diagnosis.fronts import elevation_of
 from rig.monitor.findings.events import Capture, Clocks
 from rig.monitor.series import Values
-from rig.monitor.signals.noise import median
+from rig.monitor.signals.noise import median, moving_mean
 from rig.monitor.signals.quality import is_exact
 from rig.site.model import Sensor, Site
 from solver import Network, Probe
@@ -18,7 +18,6 @@ from solver.devices.base import Device
 
 FEWEST_SAMPLES = 10
 CLEAR_OF_NOISE = 10  # standard deviations
-AT_ONCE = 50_000  # means, which bounds the memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,40 +49,17 @@ class Signal:
         counts = np.diff(cuts)
         return np.where(counts > 0, np.diff(sums) / np.maximum(counts, 1), np.nan)
 
-    def averaged(self, times: Values, width: float) -> Values:
-        """The mean over `width` seconds about each of `times`, taking the samples as joined by lines."""
-        first, stop = self.times.searchsorted([times.min() - width, times.max() + width]).tolist()
-        near = slice(max(first - 1, 0), stop + 1)
-        return replace(self, times=self.times[near], readings=self.readings[near])._averaged(times, width)
-
-    def _averaged(self, times: Values, width: float) -> Values:
-        values = self.values
-        slices = np.diff(self.times) * (values[1:] + values[:-1] - 2 * self.baseline) / 2
-        area = np.append(0.0, np.cumsum(slices))
-        means = np.empty(times.size)
-        for first in range(0, times.size, AT_ONCE):
-            part = times.ravel()[first : first + AT_ONCE]
-            early, late = (
-                np.clip(part + side * width / 2, self.times[0], self.times[-1]) for side in (-1, 1)
-            )
-            gained = np.interp(late, self.times, area) - np.interp(early, self.times, area)
-            means[first : first + AT_ONCE] = self.baseline + gained / np.maximum(late - early, 1e-12)
-        return means.reshape(times.shape)
-
-    def covers(self, first: float, last: float, gap: float = 0.0) -> bool:
-        """Whether samples span that time with no gap longer than `gap`, or than a few intervals."""
-        inner = self.times[(self.times > first) & (self.times < last)]
-        return bool(np.diff(np.concatenate(([first], inner, [last]))).max() <= max(gap, 4 * self.interval))
-
-
-@dataclass(frozen=True)
-class Passage:
-    """How fast waves ran along some pipes."""
-
-    pipes: tuple[str, ...]
-    ratio: float  # to the site's wave speed
-    error: float  # as a share
-    method: str
+    def evenly(self, times: Values) -> Values:
+        """At these even times, each the mean over their spacing. NaN in a gap."""
+        near = slice(*self.times.searchsorted([times[0] - 2 * self.interval, times[-1] + 2 * self.interval]))
+        seconds, spacing = self.times[near], times[1] - times[0]
+        if len(seconds) < 2:
+            return np.full(len(times), np.nan)
+        values = moving_mean(
+            replace(self, readings=self.readings[near]).values, round(spacing / self.interval)
+        )
+        gaps = np.diff(seconds, prepend=-np.inf, append=np.inf)[seconds.searchsorted(times)]
+        return np.where(gaps <= 4 * self.interval + spacing, np.interp(times, seconds, values), np.nan)
 
 
 @dataclass(frozen=True, eq=False)

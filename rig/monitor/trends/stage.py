@@ -75,7 +75,7 @@ class Trends:
         alarms = self._alarms(name, event, estimate, verdict)
         if estimate.quantity == GAS_VOLUME:
             self._unchecked.pop(estimate.subject, None)
-            alarms += self._superseded(estimate.subject, event.end)
+        alarms += self._superseded(estimate, event.end)
         doubt = DOUBTFUL if verdict.doubtful and name not in self._standing else ""
         trend = Trend(
             event=event.id,
@@ -93,14 +93,14 @@ class Trends:
         )
         return [trend, *alarms]
 
-    def _superseded(self, subject: str, now: int) -> list[Alarm]:
-        """Ends the alarms that these vessels had when they were grouped in another way."""
+    def _superseded(self, estimate: Estimate, now: int) -> list[Alarm]:
+        """Ends the alarms that these vessels or pipes had when they were grouped in another way."""
         return [
             replace(self._standing.pop(name), cleared=now)
             for name, alarm in list(self._standing.items())
-            if name.endswith(GAS_VOLUME)
-            and alarm.sensor not in self._vessels
-            and not set(subject.split("+")).isdisjoint(alarm.sensor.split("+"))
+            if name.endswith(estimate.quantity)
+            and alarm.sensor not in (*self._vessels, estimate.subject)
+            and not set(estimate.subject.split("+")).isdisjoint(alarm.sensor.split("+"))
         ]
 
     def _resume(self, now: int) -> list[Result]:

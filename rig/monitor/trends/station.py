@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rig.monitor.estimator.unknowns import stated_gas
 from rig.monitor.findings.trends import GAS_VOLUME, Estimate
 from rig.monitor.series import Values
 from rig.monitor.trends.signals import devices_in, zone
@@ -95,7 +96,7 @@ class Station:
         self._stated_heads = {
             name: self._gas_head(name, steady.heads[v.at]) for name, v in self._vessels.items()
         }
-        self._stated = {name: self._stated_volume(name) for name in self._vessels}
+        self._stated = {name: stated_gas(whole, vessel) for name, vessel in self._vessels.items()}
         self._groups = self._side_by_side()
         self.vessels = set(self._vessels)
         self.subjects = ["+".join(group) for group in self._groups]
@@ -203,14 +204,6 @@ class Station:
     def _gas_head(self, name: str, head: float) -> float:
         vessel, fluid = self._vessels[name], self.network.fluid
         return head - self.network.nodes[vessel.at].elevation - vessel.level + fluid.atmosphere / fluid.weight
-
-    def _stated_volume(self, name: str) -> float:
-        vessel, fluid = self._vessels[name], self.network.fluid
-        if vessel.gas_volume is not None:
-            return vessel.gas_volume
-        assert vessel.precharge is not None and vessel.volume is not None
-        charge = (vessel.precharge + fluid.atmosphere) / fluid.weight
-        return vessel.volume * charge / max(self._stated_heads[name], charge)
 
 
 def _to_come(trial: Trial, times: Values) -> Values:

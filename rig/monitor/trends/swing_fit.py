@@ -5,26 +5,33 @@ as are the friction, the wave speed and the tank's level, so none need be known,
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import product
 
 import numpy as np
 
+from rig.monitor.estimator.descent import Point, Prior, descend, deviations
+from rig.monitor.estimator.unknowns import PRIORS
+from rig.monitor.findings.twin import FRICTION
 from rig.monitor.series import Values
 from rig.monitor.trends.signals import Gauge
 from rig.monitor.trends.station import Station, Trial
 
 BINS = 160
 MOST_ROUNDS = 14  # of the fit, each of a run of the solver for each unknown
-FIRST_STEP = 0.3
+LONGEST_STEP, NUDGE = 0.3, 0.004
 REBOUND = 0.6  # of the fall, that must be regained before the swing tells its period
 LEAST_ERROR = 0.02  # for all that the model leaves out
 LEAST_STAGED_ERROR = 0.04  # which also leaves out that the last pump's flow follows the head
 INDEPENDENT_BINS = 12  # a misfit is smooth, so its bins are far from independent
-LOOSE = {"friction": 0.5, "wave_speed": 0.05, "shape": 0.7, "throttle": 0.3}  # of each one's logarithm
-PRIOR_WEIGHT = 0.01
+LOOSE = {
+    FRICTION: PRIORS[FRICTION][0],
+    "wave_speed": 0.05,
+    "shape": 0.7,
+    "throttle": 0.3,
+}  # of each one's logarithm
+FREE = 2.0  # the same, for the others
+USUAL_MISFIT = 0.01  # of the swing
 SHARES = (0.4, 0.7, 1.1)  # of the stated gas, that a search tries
 MOST_GUESSES = 2
 LATE_SHARE = 0.6  # the pump that runs on delivers more than its half
@@ -124,38 +131,32 @@ class SwingFit:
         return [self._levelled(guess) for guess in list(by_lag.values())[:MOST_GUESSES]]
 
     def solve(self, guess: Trial) -> Fitted:
-        from scipy.optimize import least_squares
-
         count = len(guess.volumes)
         low = [-2.0] * count + [-2.0, self._edges[0] / self._swing.rebound - 1e-6, -4.0]
         high = [2.0] * count + [2.0, 0.5, 3.0]
         if guess.lag:
             low, high = [*low, -1.5, -1.0], [*high, 0.4, 0.5]
         low, high = [*low, *(-3 * self._loose)], [*high, *(3 * self._loose)]
+        loose = np.append(np.full(len(low) - len(LOOSE), FREE), self._loose)
+        reach = np.full(len(low), LONGEST_STEP)
+        prior = Prior(np.zeros(len(low)), np.diag(loose**-2), np.array(low), np.array(high), reach)
         start = np.zeros(len(low))
         start[count + 1] = max(low[count + 1] / 2, -0.01)
-        # The first step is at most as long as the starting point is far from zero, so zero is moved away.
-        shift = FIRST_STEP / math.sqrt(len(start))
 
-        def residuals(shifted: Values) -> Values:
-            return self._residuals(guess, shifted - shift)
+        def attempt(unknowns: Values) -> Point:
+            return prior.point(unknowns, self._residuals(guess, unknowns) / USUAL_MISFIT)
 
-        fit = least_squares(
-            residuals,
-            start + shift,
-            partial(_slopes, residuals),
-            (np.add(low, shift), np.add(high, shift)),
-            max_nfev=MOST_ROUNDS,
-            ftol=0.01,
-            xtol=1e-3,
+        def slopes_at(point: Point) -> Values:
+            moves = NUDGE * np.eye(len(start))
+            return np.array([attempt(point.guess + move).errors - point.errors for move in moves]).T / NUDGE
+
+        found = descend(
+            attempt(start), attempt, slopes_at, prior, rounds=MOST_ROUNDS, least_gain=lambda cost: cost / 100
         )
-        misfit = math.sqrt(np.mean(fit.fun[: -len(LOOSE)] ** 2) * self._known.sum() / INDEPENDENT_BINS)
-        slopes = np.array(fit.jac)
-        slopes[: -len(LOOSE)] /= max(misfit, 0.003)
-        slopes[-len(LOOSE) :] /= PRIOR_WEIGHT
-        variances = np.diag(np.linalg.inv(slopes.T @ slopes + 0.25 * np.eye(len(start))))
-        errors = np.hypot(np.sqrt(variances[:count]), LEAST_STAGED_ERROR if guess.lag else LEAST_ERROR)
-        return Fitted(self._levelled(self._trial(guess, fit.x - shift)), misfit, errors)
+        misfit = USUAL_MISFIT * math.sqrt(found.point.errors @ found.point.errors / INDEPENDENT_BINS)
+        spreads = deviations(found.slopes * USUAL_MISFIT / max(misfit, 0.3 * USUAL_MISFIT), prior)
+        errors = np.hypot(spreads[:count], LEAST_STAGED_ERROR if guess.lag else LEAST_ERROR)
+        return Fitted(self._levelled(self._trial(guess, found.point.guess)), misfit, errors)
 
     def _levelled(self, trial: Trial) -> Trial:
         """With the tank at the level that gives the measured head before the stop."""
@@ -186,9 +187,4 @@ class SwingFit:
         # Each sensor's own mean is left out, which takes care of its zero and of the tank's level.
         error -= (np.nansum(error, axis=1) / np.maximum(self._known.sum(axis=1), 1))[:, None]
         scale = np.ptp(self._measured[0][self._known[0]]) * math.sqrt(self._known.sum() / INDEPENDENT_BINS)
-        return np.append(error[self._known] / scale, PRIOR_WEIGHT * unknowns[-len(LOOSE) :] / self._loose)
-
-
-def _slopes(residuals: Callable[[Values], Values], unknowns: Values) -> Values:
-    step, here = 0.004, residuals(unknowns)
-    return np.array([residuals(unknowns + move) - here for move in step * np.eye(len(unknowns))]).T / step
+        return np.asarray(error[self._known] / scale)

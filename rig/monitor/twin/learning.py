@@ -13,11 +13,11 @@ import solver
 from firmware_interface.samples import SECOND
 from rig.monitor.cutting import is_quick_to_fit
 from rig.monitor.diagnosis.waits import LONGEST_RAMP
-from rig.monitor.estimator.fit import GOOD_FIT, Estimate, Fit
+from rig.monitor.estimator.fit import AS_BEFORE, GOOD_FIT, Estimate, Fit
 from rig.monitor.estimator.layout import SAMPLES_A_PERIOD, Layout
 from rig.monitor.estimator.model import Model
 from rig.monitor.estimator.pocket import fit_pocket
-from rig.monitor.estimator.trial import Surge, Trials
+from rig.monitor.estimator.trial import LAST_FIT, MOST_WITHHELD, Surge, Trials
 from rig.monitor.estimator.unknowns import Unknowns
 from rig.monitor.findings.twin import MEMORY, AirPocket, Learnt
 from rig.monitor.series import NEVER, Values
@@ -27,19 +27,16 @@ from rig.monitor.twin.run import Run
 from rig.monitor.twin.surge_memory import SurgeMemory, Withheld
 
 # In wave periods:
-FIRST_FIT, LAST_FIT = 0.75, 2.25  # after a move
+FIRST_FIT = 0.75  # after a move
 LONGEST_SURGE = 6  # and a ramp; until then a steeper front or a contact may still come
 
 SURGES = 3  # that are fitted together
 WORST_MISFIT = 0.1  # of the swing; a surge that fits worse had some other cause
-AS_BEFORE = 1.5  # a surge that fits within so many times the usual misfit has nothing new to tell
-CHANGED = 3.0  # times that, and times what it reaches alone
+CHANGED = 3.0  # times the usual misfit, and times what it reaches alone
 FIRST_REST, LONGEST_REST = 10 * SECOND, 600 * SECOND  # between surges that are asked; fits cost time
 LONGEST_WAIT, MOST_WAITS = 20.0, 3  # s, for an echo
 MOST_WAITING = 250_000  # samples, whose predictions then come all at once
 LONGEST_PERIOD = 2**16  # steps, which bounds what is kept
-MOST_UPDATES = 5_000_000  # of grid points in one trial
-MOST_WITHHELD = 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -128,12 +125,11 @@ class Learner:
     def _can_learn(self) -> bool:
         layout = self._layout
         can_hear = bool(layout.tracked) and not layout.slow
-        updates = self._trials.updates_a_second * LAST_FIT * layout.period
         return (
             can_hear
             and layout.period <= LONGEST_PERIOD * self._time_step
             and is_quick_to_fit(layout.network)
-            and updates <= MOST_UPDATES
+            and self._trials.is_affordable(LAST_FIT * layout.period)
         )
 
     def _schedule(self, ongoing: _Ongoing) -> tuple[int, int, int]:

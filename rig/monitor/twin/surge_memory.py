@@ -11,7 +11,7 @@ from firmware_interface.samples import SECOND
 from rig.monitor.diagnosis.commands import LATENCY
 from rig.monitor.diagnosis.waits import LONGEST_RAMP
 from rig.monitor.estimator.layout import Layout
-from rig.monitor.estimator.trial import Surge
+from rig.monitor.estimator.trial import BEFORE_THE_ECHO, FINEST, LEAD, Surge
 from rig.monitor.series import NEVER, Flags, Series, Times, Values
 from rig.monitor.signals.noise import group_means, moving_mean
 from rig.monitor.signals.onset import first_departure
@@ -25,11 +25,8 @@ from solver.schedule import initial_value
 
 # In wave periods:
 KEPT, CALM = 1.5, 0.75  # before a surge: the inputs that are kept, and the calm that it needs
-LEAD = 0.25  # of that calm, with which a trial begins
 SHARP_RISE = 1 / 30  # a front that is over in this is misplaced by a small error of speed
-BEFORE_THE_ECHO = 0.35  # equipment has this long to finish a move that nothing measures
 LONGEST_GAP = 1 / 4  # in a tracked sensor's readings
-FINEST = 1 / 400  # between the samples that are fitted
 
 LEAST_SWING, CALM_SHARE = 0.4, 0.3  # of the sensor's tolerance; and of that
 SHARP_SHARE = 0.5  # of the swing
