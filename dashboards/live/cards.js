@@ -61,6 +61,7 @@ function fill(card, sensor, state, allAlarms) {
   );
   card.detail.textContent = [
     ROLES[sensor.role],
+    reading !== null && sensor.band !== null && `± ${number(sensor.band, size)}`,
     measured && predicted && `predicted ${number(sensor.predicted.value, size)}`,
     Number.isFinite(least) && `min ${number(Math.min(least, reading ?? least), size)} · max ${number(Math.max(greatest, reading ?? greatest), size)}`,
   ]

@@ -12,7 +12,7 @@ from rig.cli.trends_text import trend_lines, trends_json, unchecked_json, unchec
 from rig.monitor.fatigue.report import fatigue_report
 from rig.monitor.findings.trends import KIND
 from rig.monitor.findings.twin import LEARNT
-from rig.monitor.signals.noise import WATER, metre_of
+from rig.monitor.twin.band import in_unit_of
 from rig.offline.replay_result import Extremes, Replay, SensorResult
 from rig.offline.trust_tally import TrustTally
 from rig.outputs.alarm_text import time_text, value_text
@@ -91,9 +91,7 @@ def replay_lines(site: Site, result: Replay) -> list[str]:
 
 def _bands(site: Site, name: str, result: SensorResult) -> list[float]:
     """Of the predicted peak and trough of a pressure with no instrument, in its unit."""
-    sensor = site.sensors[name]
-    metre = metre_of(sensor) if sensor.role == "virtual" else None
-    return [band / WATER * (metre or math.nan) for band in result.bands]
+    return [in_unit_of(site, site.sensors[name], band) for band in result.bands]
 
 
 def _trust_json(trust: TrustTally) -> dict[str, object] | None:

@@ -15,7 +15,7 @@ from rig.live.silence import Silence
 from rig.live.storage_alarms import StorageAlarms
 from rig.live.twin_worker import TWIN, TwinWorker
 from rig.monitor.findings.events import Event, EventStart
-from rig.monitor.findings.twin import Trust
+from rig.monitor.findings.twin import History, Trust
 from rig.monitor.monitor import Monitor
 from rig.monitor.results import Alarm, Prediction, Result
 from rig.outputs.page import LiveView
@@ -154,6 +154,8 @@ class Intake:
             self._view.note_event(result)
         if isinstance(result, Trust):
             self._view.set_trust(result)
+        if isinstance(result, History):
+            self._view.set_band(result.band)
         if isinstance(result, Prediction):
             self._view.add_prediction(result)
             if self._listener:

@@ -20,7 +20,7 @@ class CutNetwork:
     node: str
     rest: str  # the pipe from there on
 
-    def with_hole(self, area: float, opening: solver.Schedule) -> solver.Network:
+    def with_hole(self, area: float, opening: float | solver.Schedule) -> solver.Network:
         """The hole has the node's name."""
         hole = solver.Leak(at=self.node, effective_area=area, opening=opening)
         return replace(self.network, devices={**self.network.devices, self.node: hole})

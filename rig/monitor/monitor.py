@@ -30,6 +30,7 @@ from rig.site.model import Site
 from rig.site.policy import Policy
 
 GRACE = 60 * SECOND  # after a restart, for a stage to find that the cause of its alarm is still there
+NOTHING = Block("", (), np.empty(0, np.int64), np.empty((0, 0)), np.empty((0, 0), np.uint8))
 
 # In order: twin, events, condition. Each gives None for a site where it has nothing to do.
 STAGES: dict[str, Callable[[Setup], Stage | None]] = {
@@ -127,10 +128,17 @@ class Monitor:
         return [*reviewed, *self._enter([*held, *results])]
 
     def _feed_stages(self, blocks: list[Block], alarms: list[Alarm]) -> list[Result]:
-        results: list[Result] = []
-        for stage in self._stages:
-            results += [result for item in (*blocks, *results) for result in stage.take(item)]
+        results = self._through(self._stages, blocks, [])
+        while self.twin and self.twin.is_paused:
+            self.twin.is_paused = False  # its guard may not call it again
+            results += self._through(self._stages[1:], [], self._stages[0].take(NOTHING))
         return [*alarms, *results]
+
+    def _through(self, stages: list[Stage], blocks: list[Block], results: list[Result]) -> list[Result]:
+        for stage in stages:
+            results += [result for item in (*blocks, *results) for result in stage.take(item)]
+        events = [each for each in results if isinstance(each, Event)] if self.twin else []
+        return results + [result for event in events for result in self._stages[0].take(event)]
 
     def _rebuild(self, name: str, memory: Memory, active: Iterable[Alarm]) -> Stage | None:
         stage = STAGES[name](replace(self._setup, memory={**self._setup.memory, **memory}))

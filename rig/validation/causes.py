@@ -122,7 +122,7 @@ class _Misfit:
 
         def slopes_at(point: Point) -> Values:
             near = attempt(point.guess + NUDGE * reach) or point
-            return ((near.errors - point.errors) / (NUDGE * reach))[:, None]
+            return np.asarray((near.errors - point.errors) / (NUDGE * reach))[:, None]
 
         best = min(filter(None, map(attempt, tries[:, None])), key=lambda point: point.cost, default=None)
         if best is None:

@@ -112,3 +112,11 @@ def test_a_stated_flow_is_held_and_a_lowered_peak_is_warned_of():
     assert result.flows.after == pytest.approx(0.1, rel=0.01)
     assert any("below the measured" in warning for warning in result.warnings)
     assert "Steady flow: 12" in result.as_text()
+
+
+def test_a_first_peak_that_is_wrong_at_one_sensor_alone_moves_that_sensor(shared):
+    """The two published places of the sensor near the tank are 1.1 m and 0.5 m further on."""
+    site = load_site(shared / "cases" / "dlr-nitrogen" / "site.toml")
+    result = fit(site, [], *load_trials(site, [site.path.with_name("measured.csv")]))
+    assert result.site.sensors["near_tank"].probe.distance == pytest.approx(1.6, abs=0.15)
+    assert max(abs(score.first_peak_error_after) for score in result.scores) < 0.05

@@ -129,3 +129,16 @@ def test_separation_is_the_kind_where_the_cause_is_unknown():
     seconds = np.arange(0, 20, 0.005)
     events, _ = monitored(recorder, block_of(seconds, p=np.where(abs(seconds - 8) < 0.5, 0.03, 4.0)))
     assert (events[0].kind, events[0].consequences) == ("column-separation", ())
+
+
+@pytest.mark.parametrize("wave_speed", [0.85, 1.15])
+def test_an_echo_that_a_wrong_wave_speed_makes_early_or_late_is_no_burst(wave_speed):
+    script = {SPEED: moves(1, (4, 0.98, 0.1))}
+    assert kinds_of(without("far", STATION), script, 14, wave_speed=wave_speed) == ["unknown"]
+
+
+def test_the_evidence_says_how_well_each_rival_fits():
+    happening = happenings.Happening("", STATION, {POWER: switched(4)})
+    evidence = " ".join(happenings.play(happening, 1, 14)[1][0].evidence)
+    fits = dict(re.findall(r'"pump" (losing power|stopping on a ramp) fits to (\d+)%', evidence))
+    assert int(fits["losing power"]) < min(10, int(fits["stopping on a ramp"]))

@@ -12,6 +12,8 @@ from rig.monitor.results import Prediction
 from rig.monitor.stage import Setup
 from rig.monitor.timing import Timing
 from rig.monitor.twin.twin import make_twin
+from rig.site.load import parse_site
+from tests.support import stations
 from tests.support.monitoring import assert_identical, site_from
 from tests.support.plants import BURST, OPENING, POWER, Plant, moves, switched
 from tests.support.tracking import errors, follow, line, run_twin, station, stretched
@@ -88,3 +90,14 @@ def test_a_twin_that_judges_the_site_file_keeps_its_speed():
     twin = make_twin(Setup(site, plant.intervals, Timing(site, plant.intervals), True, {}, learns=False))
     results = [result for block in plant.play(12.0) for result in twin.take(block)]
     assert results and not any(isinstance(each, Learnt) for each in results)
+
+
+def test_a_bladder_that_has_lost_a_quarter_of_its_charge_is_learnt():
+    site = parse_site(
+        stations.station("bladder").text.replace('role = "compare"', 'role = "track"'), "site.toml"
+    )
+    lesson = [
+        each for each in stations.observe(site, stations.stopping(site, 0.75), 40) if isinstance(each, Learnt)
+    ][-1]
+    [gas] = [value for value in lesson.values if value.quantity == "gas_volume"]
+    assert gas.low < 0.75 * gas.stated < gas.high < 0.9 * gas.stated

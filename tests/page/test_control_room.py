@@ -90,6 +90,7 @@ async def see_the_surge(page, peak):
     assert max(filter(None, lines["measured"])) == pytest.approx(peak)
     await expect(card).to_contain_text("agree by construction")
     await expect(page.locator("#sensors .card", has_text="middle")).to_contain_text("inferred")
+    await expect(page.locator("#sensors .card", has_text="middle")).to_contain_text("±")
     await expect(page.locator("#equipment")).to_contain_text("CLOSED")
     profile = await drawn_lines(page.locator("#profile-chart"))
     assert max(profile["max_head"]) == pytest.approx(130 + 1030 / 9.81, rel=0.05)  # Joukowsky, from 1 m/s

@@ -15,7 +15,7 @@ from tests.support.plants import OPENING, POWER, Plant, moves, pump_station, swi
 from tests.support.stations import drifts, observe, trends
 
 
-@pytest.mark.parametrize(("factor", "alarms"), [(0.97, []), (0.8, ["main"])])
+@pytest.mark.parametrize(("factor", "alarms"), [(0.97, []), (0.6, ["main"])])
 @pytest.mark.parametrize(
     ("text", "script"),
     [

@@ -1,7 +1,7 @@
 """The cause of a wave that no command explains: whichever of the possible ones fits clearly best."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cached_property
 
@@ -113,7 +113,7 @@ class Inquiry:
 
     def _of_equipment(self, *, with_supplies: bool) -> Iterator[Rival]:
         """That which no sensor watches, and whose place the arrival times allow."""
-        suspects = []
+        suspects: list[tuple[list[str], str, Callable[[str], Iterator[Rival]]]] = []
         for name, device in self._network.devices.items():
             ends, is_watched = list(device.ends.values()), any(at == name for at, _ in self._witnessed)
             if isinstance(device, solver.Pump) and not is_watched:

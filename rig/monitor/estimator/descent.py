@@ -70,7 +70,7 @@ def descend(
     least_gain: Callable[[float], float],
     shortenings: tuple[float, ...] = SHORTENINGS,
 ) -> Descent[PointT]:
-    """Stops once a round gains less than `least_gain` of its cost. `attempt` gives None if the model fails."""
+    """Stops once a round gains less than `least_gain` of its cost. `attempt` gives None for a failed run."""
     for _ in range(rounds):
         slopes = slopes_at(point)
         steps = [*_steps(point, slopes, prior, shortenings)]

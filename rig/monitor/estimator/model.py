@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 import solver
 from firmware_interface.samples import SECOND
+from rig.monitor.cutting import CutNetwork, cut
 from rig.monitor.series import Times, Values
+
+SimulationT = TypeVar("SimulationT", bound=solver.Simulation)
 
 
 class Ticks:
@@ -30,6 +33,27 @@ class Ticks:
 
 
 @dataclass(frozen=True, slots=True)
+class Hole:
+    place: solver.Probe
+    area: float
+
+
+class _Holed(solver.Simulation):
+    """Gives the envelope of the pipe that the hole has cut in two as that of one pipe."""
+
+    parts: tuple[str, str]
+
+    def envelope(self) -> dict[str, solver.Envelope]:
+        envelopes = super().envelope()
+        if envelopes:
+            first, rest = envelopes[self.parts[0]], envelopes.pop(self.parts[1])
+            rest = replace(rest, distance=rest.distance + first.distance[-1])
+            joined = (np.append(getattr(first, f.name), getattr(rest, f.name)[1:]) for f in fields(first))
+            envelopes[self.parts[0]] = solver.Envelope(*joined)
+        return envelopes
+
+
+@dataclass(frozen=True, slots=True)
 class Model:
     network: solver.Network
     settings: solver.Settings
@@ -37,6 +61,23 @@ class Model:
     inputs: Sequence[solver.Input]
     tracks: Sequence[solver.Track]
     dated: bool
+    hole: Hole | None = None  # of a burst that is still open
+
+    def cut_at(self, place: solver.Probe) -> tuple["Model", CutNetwork]:
+        """With a junction at the nearest grid point, so that the pipe's travel time stays as it is."""
+        assert self.settings.time_step
+        pipe = self.network.pipes[place.at]
+        reaches = max(round(pipe.travel_time / self.settings.time_step), 2)
+        point = min(max(round((place.distance or 0.0) / pipe.length * reaches), 1), reaches - 1)
+        others = [*(track.probe for track in self.tracks), *([self.hole.place] if self.hole else [])]
+        line = cut(
+            self.network, [*self.probes, *others], replace(place, distance=point * pipe.length / reaches)
+        )
+        moved = line.probes[len(self.probes) :]
+        tracks = [replace(track, probe=probe) for track, probe in zip(self.tracks, moved, strict=False)]
+        hole = self.hole and replace(self.hole, place=moved[-1])
+        probes = line.probes[: len(self.probes)]
+        return replace(self, network=line.network, probes=probes, tracks=tracks, hole=hole), line
 
     def start(
         self, time: int, initial: Sequence[float] | None, idle: Sequence[str] = ()
@@ -47,9 +88,17 @@ class Model:
         for name in idle:
             off = {"speed": 0.0, "trip": None} if isinstance(devices[name], solver.Pump) else {"opening": 0.0}
             devices[name] = replace(devices[name], **off)
-        network = replace(self.network, nodes=nodes, devices=devices)
-        return solver.Simulation(
-            network,
+        model = replace(self, network=replace(self.network, nodes=nodes, devices=devices))
+        if self.hole is None:
+            return model._build(solver.Simulation, initial)
+        model, line = model.cut_at(self.hole.place)
+        simulation = replace(model, network=line.with_hole(self.hole.area, 1.0))._build(_Holed, initial)
+        simulation.parts = self.hole.place.at, line.rest
+        return simulation
+
+    def _build(self, kind: type[SimulationT], initial: Sequence[float] | None) -> SimulationT:
+        return kind(
+            self.network,
             self.settings,
             probes=self.probes,
             inputs=self.inputs,

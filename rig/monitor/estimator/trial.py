@@ -9,9 +9,8 @@ from itertools import pairwise
 import numpy as np
 
 import solver
-from rig.monitor.cutting import cut
 from rig.monitor.estimator.layout import IMPOSED, Layout
-from rig.monitor.estimator.model import Model
+from rig.monitor.estimator.model import Hole, Model
 from rig.monitor.estimator.unknowns import Unknowns
 from rig.monitor.findings import twin as learnt
 from rig.monitor.series import Values
@@ -40,6 +39,7 @@ class Surge:
     readings: Values  # (sensors, seconds), in the solver's units; NaN where there is none
     onset: float
     unmeasured_until: float  # from the onset until then, equipment moved in a way that nothing measured
+    hole: Hole | None = None
 
 
 class Trials:
@@ -65,7 +65,7 @@ class Trials:
         self._updates_a_second = total * (self._reaches / self._times[0]) ** 2
 
     def is_affordable(self, seconds: float) -> bool:
-        return self._updates_a_second * seconds <= MOST_UPDATES
+        return bool(self._updates_a_second * seconds <= MOST_UPDATES)
 
     def with_pocket(self, pocket: learnt.AirPocket) -> "Trials":
         trials = copy(self)
@@ -89,18 +89,12 @@ class Trials:
         network, unknowns = self._unknowns.network(guess), self._unknowns
         step = network.pipes[unknowns.all[0].subject].travel_time / self._reaches
         settings = replace(unknowns.settings(guess), time_step=step)
-        model = replace(self._model, network=network, settings=settings, inputs=list(surge.inputs))
+        model = replace(
+            self._model, network=network, settings=settings, inputs=list(surge.inputs), hole=surge.hole
+        )
         if pocket := self._pocket:
-            reach = network.pipes[pocket.pipe].wave_speed * step
-            line = cut(
-                network,
-                model.probes,
-                solver.Probe("head", pocket.pipe, round(pocket.distance / reach) * reach),
-            )
-            moved = [
-                replace(track, probe=probe) for track, probe in zip(model.tracks, line.probes, strict=False)
-            ]
-            model = replace(model, network=line.with_air(pocket.volume), probes=line.probes, tracks=moved)
+            model, line = model.cut_at(solver.Probe("head", pocket.pipe, pocket.distance))
+            model = replace(model, network=line.with_air(pocket.volume))
         seconds = np.arange(math.ceil(surge.seconds[-1] / step) + 1) * step
         inputs = _resampled([*surge.inputs.values()], surge.seconds, seconds)
         simulation = model.start(surge.start, inputs[:, 0].tolist() or None)

@@ -29,6 +29,7 @@ from rig.site.model import Site
 
 SHARPER = 16  # times; one wave does not steepen so much on its way from one sensor to another
 NEWLY_SHARP = 4  # times; nor at one sensor, or where many small draws cross
+SLOWED_BY_AIR = 2  # times; a known move's wave is waited for so much longer than the site's speeds need
 _LATENCY = nanoseconds(LATENCY)
 
 
@@ -80,11 +81,8 @@ class Grouping:
 
     def _is_same_wave(self, draft: Draft, front: Detection) -> bool:
         first = draft.first
-        if (
-            first is None
-            or front.sensor in draft.fronts
-            or front.earliest > first.noticed + self._spans.reach
-        ):
+        reach = self._spans.reach * (SLOWED_BY_AIR if draft.moves else 1)
+        if first is None or front.sensor in draft.fronts or front.earliest > first.noticed + reach:
             return False
         is_sharper = first.window >= max(self._sharper * front.window, SECOND // 10)
         return not is_sharper or is_cushioned(self._site.network, self._site.sensors[first.sensor].probe)

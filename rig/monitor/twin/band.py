@@ -11,7 +11,7 @@ import numpy as np
 from rig.monitor.estimator.layout import Layout
 from rig.monitor.estimator.unknowns import notable_pipes
 from rig.monitor.series import Values
-from rig.site.model import Site
+from rig.site.model import Sensor, Site
 
 LEARNT_SHARE, UNLEARNT_SHARE = 0.12, 0.4  # of the swing
 LEARNT_LEVEL = 1.5  # m
@@ -34,3 +34,11 @@ class Band:
         if self.is_learnt:
             return math.hypot(LEARNT_SHARE * swing, LEARNT_LEVEL * self._weight)
         return math.hypot(UNLEARNT_SHARE * swing, max(self._head_error, LEARNT_LEVEL) * self._weight)
+
+
+def in_unit_of(site: Site, sensor: Sensor, band: float) -> float:
+    """NaN unless it is a virtual sensor of pressure or head."""
+    if sensor.role != "virtual" or sensor.probe is None or site.network is None:
+        return math.nan
+    pascals = {"pressure": 1.0, "head": site.network.fluid.weight}.get(sensor.probe.quantity, math.nan)
+    return band / abs(pascals * sensor.scale)

@@ -2,9 +2,15 @@
 
 Once a surge's echoes are in, it is fitted together with the last few. A new run then goes through the surge
 again with the new numbers, and takes over from the old one.
+
+A burst that has been placed and sized goes into the model in the same way. It stays there until a surge fits
+better without it.
 """
 
+import logging
+import math
 from collections import deque
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +21,7 @@ from rig.monitor.cutting import is_quick_to_fit
 from rig.monitor.diagnosis.waits import LONGEST_RAMP
 from rig.monitor.estimator.fit import AS_BEFORE, GOOD_FIT, Estimate, Fit
 from rig.monitor.estimator.layout import SAMPLES_A_PERIOD, Layout
-from rig.monitor.estimator.model import Model
+from rig.monitor.estimator.model import Hole, Model
 from rig.monitor.estimator.pocket import fit_pocket
 from rig.monitor.estimator.trial import LAST_FIT, MOST_WITHHELD, Surge, Trials
 from rig.monitor.estimator.unknowns import Unknowns
@@ -38,10 +44,15 @@ LONGEST_WAIT, MOST_WAITS = 20.0, 3  # s, for an echo
 MOST_WAITING = 250_000  # samples, whose predictions then come all at once
 LONGEST_PERIOD = 2**16  # steps, which bounds what is kept
 
+BURST_OPEN = "The twin now runs with the burst open, until a surge shows that it has been mended."
+BURST_MENDED = "The last surge fits better without the burst, so the twin takes it to be mended."
+
+log = logging.getLogger(__name__)
+
 
 @dataclass(frozen=True, slots=True)
 class Lesson:
-    learnt: Learnt
+    learnt: Learnt | None  # None if only a burst has opened or been mended
     run: Run | None  # that takes over, if one could be made
     outputs: Values | None  # of its last steps, up to the present
 
@@ -85,6 +96,7 @@ class Learner:
         self._estimate: Estimate | None = None
         self._ongoing: _Ongoing | None = None
         self._rests_until, self._rest = NEVER, FIRST_REST
+        self._next_hole: tuple[int, Hole | None] | None = None  # and the time from which it is due
         kept = setup.memory.get(MEMORY)
         if self._learns and kept and self._unknowns.recall(kept["values"]):
             errors = np.sqrt(np.diag(self._unknowns.covariance)) / 4
@@ -104,6 +116,15 @@ class Learner:
         if self._learns:
             self._memory.hear(stretch, part)
 
+    def hear_of_burst(self, due: int, place: solver.Probe, flow: float) -> None:
+        model = replace(self.model, probes=[place], inputs=(), tracks=(), hole=None)
+        with suppress(solver.ModelError, solver.SimulationError):
+            fluid, pressure = model.network.fluid, float(model.start(0, None).read()[0])
+            self._next_hole = (
+                due,
+                Hole(place, flow / math.sqrt(2 * max(pressure, fluid.weight) / fluid.density)),
+            )
+
     def look(self, run: Run) -> Lesson | None:
         memory = self._memory
         if not self._learns or not memory.is_sound:
@@ -118,9 +139,22 @@ class Learner:
         if self._ongoing is None:
             memory.slide(run.window)
         if estimate is None:
-            return None
+            return self._change_hole(run, heard) if self._ongoing is None else None
         learnt = self._adopt(int(heard.steps[-1]), estimate)
-        return Lesson(learnt, *self._succeed(run, heard))
+        return Lesson(learnt, *self._succeed(self.model, run, heard))
+
+    def _change_hole(self, run: Run, heard: Stretch) -> Lesson | None:
+        if self._next_hole is None or heard.steps[-1] < self._next_hole[0]:
+            return None
+        hole = self._next_hole[1]
+        model = replace(self.model, hole=hole)
+        successor, outputs = self._succeed(model, run, heard)
+        if successor is None:  # the line is not yet calm
+            self._next_hole = int(heard.steps[-1]) + round(self._layout.period * SECOND), hole
+            return None
+        self.model, self._next_hole = model, None
+        log.warning(BURST_OPEN if hole else BURST_MENDED)
+        return Lesson(None, successor, outputs)
 
     def _can_learn(self) -> bool:
         layout = self._layout
@@ -182,6 +216,11 @@ class Learner:
         misfits = {shares: self._misfit(surge, guess) for shares, surge in rivals.items()}
         shares = min(misfits, key=misfits.__getitem__)
         surge = rivals[shares]
+        if hole := self.model.hole:
+            if (holed := self._misfit(replace(surge, hole=hole), guess)) < misfits[shares]:
+                surge, misfits[shares] = replace(surge, hole=hole), holed
+            elif self._memory.has_moved or shares in switches:
+                self._next_hole = self._next_hole or (NEVER, None)
         if shares in stays and not self._memory.has_moved:
             return None
         is_known = misfits[shares] < AS_BEFORE * self._usual_misfit
@@ -217,7 +256,9 @@ class Learner:
             return False
         pocket = fit_pocket(self._unknowns, self._trials, surge, guess)
         if has_air := pocket.misfit < min(misfit / CHANGED, WORST_MISFIT):
-            self.pockets.append(replace(pocket, time=now, is_placed=pocket.misfit < 2 * self._usual_misfit))
+            self.pockets.append(
+                replace(pocket, time=now, is_placed=pocket.misfit < max(2 * self._usual_misfit, GOOD_FIT / 2))
+            )
         return has_air
 
     @property
@@ -236,10 +277,10 @@ class Learner:
         values = self._unknowns.described(estimate.guess, estimate.errors)
         return Learnt(time, values, estimate.misfit, network, settings)
 
-    def _succeed(self, old: Run, heard: Stretch) -> tuple[Run, Values] | tuple[None, None]:
+    def _succeed(self, model: Model, old: Run, heard: Stretch) -> tuple[Run, Values] | tuple[None, None]:
         origin = int(heard.steps[0]) - round(self._time_step * SECOND)
         try:
-            run = Run(self.model, self._layout, origin, heard.inputs[:, 0], self._settle)
+            run = Run(model, self._layout, origin, heard.inputs[:, 0], self._settle)
         except (solver.ModelError, solver.SimulationError):
             return None, None
         outputs, done = [], 0

@@ -18,12 +18,14 @@ import numpy as np
 
 import solver
 from firmware_interface.samples import SECOND, Block, Quality
+from rig.monitor.diagnosis import BURST
 from rig.monitor.estimator.layout import Layout
 from rig.monitor.estimator.model import Model
+from rig.monitor.findings.events import Event
 from rig.monitor.findings.twin import MEMORY, Profile, Trust
 from rig.monitor.records import Remember
 from rig.monitor.results import Result
-from rig.monitor.series import NEVER, Times, Values
+from rig.monitor.series import FOR_EVER, NEVER, Times, Values
 from rig.monitor.stage import Setup
 from rig.monitor.twin.band import Band
 from rig.monitor.twin.comparison import Comparison
@@ -41,6 +43,9 @@ MOST_STEPS = 2**14  # whose inputs are worked out at once
 MOST_LEAD_IN = 2**20  # steps from a schedule's zero to a recording's first sample
 FIRST_RETRY = SECOND
 SLOWEST_RETRY = 60 * SECOND
+# A burst is found by a later stage. It enters the model so long after its event, and the twin goes no further
+# than a stride before that stage has had its turn. So the size of blocks does not change when it enters.
+BURST_LAG, STRIDE = 60 * SECOND, 20 * SECOND
 NOTABLE_CHANGE = 0.05  # of the wave speed
 
 OTHER_SPEED = "Waves travel at %.0f %% of the site file's speed. The twin follows; calibrate the site file."
@@ -82,6 +87,7 @@ class Twin:
         ]
 
         self._results: list[Result] = []
+        self.is_paused = False
         self._must_look = False  # the learner, before the next step
         self._doubts: tuple[Doubt, ...] | None = None
         self._newest = NEVER
@@ -100,10 +106,14 @@ class Twin:
         self._has_skipped = True
 
     def take(self, item: Block | Result) -> list[Result]:
+        """It steps at most `STRIDE` ahead, and then `is_paused`. An empty block makes it go on."""
+        if isinstance(item, Event) and item.kind == BURST and item.source.pipe and item.flow:
+            place = solver.Probe("pressure", item.source.pipe, item.source.distance)
+            self._learner.hear_of_burst(item.end + BURST_LAG, place, item.flow)
         if not isinstance(item, Block):
             return []
-        block = _in_order(item)
-        if self._has_skipped:
+        block, self.is_paused = _in_order(item), False
+        if self._has_skipped and len(block):
             self._drain()
             self._stop(self._newest + 1, "it fell behind, and skipped samples")
             self._has_skipped, self._was_broken = False, True
@@ -112,8 +122,8 @@ class Twin:
                 row = block.channels.index(channel.sensor.name)
                 channel.add(block.times, block.values[row], block.quality[row])
                 self._newest = max(self._newest, int(block.times[-1]) - round(channel.sensor.lag * SECOND))
-        self._catch_up()
-        for channel in self._channels:
+        self._catch_up(STRIDE)
+        for channel in () if self.is_paused else self._channels:
             if len(channel.samples) > MOST_WAITING:
                 log.warning("The twin has stopped waiting for sensors far behind %s.", channel.sensor.name)
                 self._abandon_until(int(channel.samples.times[-1 - MOST_WAITING // 2]))
@@ -136,13 +146,17 @@ class Twin:
             channel.abandon_until(time)
         self._catch_up()
 
-    def _catch_up(self) -> None:
-        moving, trace = True, self._outputs.trace
+    def _catch_up(self, stride: int | None = None) -> None:
+        moving, trace, limit = True, self._outputs.trace, FOR_EVER
         while moving:
             paused = len(trace) > MOST_HISTORY
-            moving = not paused and (self._step(self._run) if self._run else self._try_to_start())
+            if self._run and stride:
+                limit = min(limit, self._outputs.until + max(stride, round(2 * self._time_step * SECOND)))
+            moving = not paused and (self._step(self._run, limit) if self._run else self._try_to_start())
             self._results += self._outputs.take()
             moving |= paused and len(trace) <= MOST_HISTORY
+        is_at_limit = self._outputs.until + self._time_step * SECOND + 1 > limit
+        self.is_paused = bool(self._run) and is_at_limit and limit < self._inputs.known_until
         for pacer in self._inputs.pacers:
             pacer.samples.forget_before(self._outputs.until)
         if self._run:
@@ -184,10 +198,10 @@ class Twin:
             return start
         return min(round(math.floor(start / step) * step), start, 0)
 
-    def _step(self, run: Run) -> bool:
+    def _step(self, run: Run, limit: int) -> bool:
         if self._must_look:
             return self._learn(run)
-        steps = run.steps.upcoming(self._inputs.known_until, MOST_STEPS)
+        steps = run.steps.upcoming(min(self._inputs.known_until, limit), MOST_STEPS)
         if not len(steps):
             return False
         alive = self._inputs.count_alive(steps)
@@ -230,7 +244,8 @@ class Twin:
         if self._must_look:
             return False
         if lesson := self._learner.look(run):
-            self._run, learnt = lesson.run or run, lesson.learnt
+            self._run = lesson.run or run
+        if lesson and (learnt := lesson.learnt):
             self._survey.band.is_learnt = True
             self._results += [learnt, Remember(MEMORY, learnt.as_record().data)]
             if abs(learnt.speed_factor - 1) > NOTABLE_CHANGE and not self._has_warned:

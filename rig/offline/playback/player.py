@@ -12,7 +12,7 @@ from aiohttp import web
 from firmware_interface.samples import SECOND, Block
 from rig.errors import InputError
 from rig.monitor.findings.events import Event, EventStart
-from rig.monitor.findings.twin import Trust
+from rig.monitor.findings.twin import History, Trust
 from rig.monitor.results import Alarm, Prediction, Result
 from rig.monitor.timing import total_rate
 from rig.offline.playback.reel import Pass, Reel
@@ -126,6 +126,8 @@ class Player:
                 self.view.note_event(each)
             elif isinstance(each, Trust):
                 self.view.set_trust(each)
+            elif isinstance(each, History):
+                self.view.set_band(each.band)
         self.view.now = self._reel.time_at(self._position)
         self.view.follow_twin(self._pass.monitor.twin)
 

@@ -17,6 +17,7 @@ from rig.monitor.alarms.health import MEANINGS
 from rig.monitor.findings.events import Event, EventStart
 from rig.monitor.findings.twin import Trust
 from rig.monitor.results import Alarm, Prediction
+from rig.monitor.twin.band import in_unit_of
 from rig.monitor.twin.twin import Twin
 from rig.outputs.page.profile import Elevations
 from rig.site.model import Sensor, Site
@@ -75,6 +76,7 @@ class LiveView:
         self._twin: Twin | None = None
         self._trust: Trust | None = None
         self._surge: int | None = None
+        self._band = math.nan
 
     def start_afresh(self) -> None:
         """Forgets the traces, as the samples that follow are on another time."""
@@ -86,6 +88,9 @@ class LiveView:
 
     def set_trust(self, trust: Trust) -> None:
         self._trust = trust
+
+    def set_band(self, pascals: float) -> None:
+        self._band = pascals
 
     def note_event(self, event: Event | EventStart) -> None:
         """Only one that is under way is kept. The data folder lists those that have ended."""
@@ -189,6 +194,7 @@ class LiveView:
                 "low": sensor.low,
                 "measured": self._describe(measured, window) if is_measured and not is_virtual else None,
                 "predicted": self._describe(predicted, window) if is_predicted else None,
+                "band": band if math.isfinite(band := in_unit_of(self._site, sensor, self._band)) else None,
             }
 
     def _describe(self, series: _Series, window: Window) -> dict[str, object]:
