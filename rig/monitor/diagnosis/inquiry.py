@@ -49,10 +49,13 @@ class Inquiry:
         span = max(self.locator.period, *(max(3 * f.rise, 20 * f.gauge.interval) for f in self._fronts))
         return Rivals(self.line, Waveform(self._fronts, self._gauges, span, speed_error), self.locator)
 
-    def cause(self) -> tuple[str, list[str]]:
+    def cause(self, *, only_burst: bool) -> tuple[str, list[str]]:
+        """With `only_burst`, no time is spent on a wave that is none."""
         consumers, doubt = has_consumers(self._network), self.doubt_of_burst()
         if self._first.sharp and self._lone() and not consumers:
             return UNKNOWN, ["The other sensors saw nothing, so the instrument may be at fault."]
+        if only_burst and doubt:
+            return UNKNOWN, []
         rivals = [*self._of_equipment(with_supplies=not (consumers and doubt))]
         if rivals and (consumers or not doubt):
             rivals += self.rivals.outflow(is_everyday=consumers)

@@ -15,7 +15,7 @@ from solver import Probe
 
 PLACES, STEPS = 40, 300  # the steps are in the span that is compared
 OPENINGS = np.geomspace(0.01, 2.0, 10)  # as shares of the front's window
-SLIGHT_FLOW = 0.03  # m/s in the pipe; larger outflows are rarer in proportion
+SLIGHT_FLOW, RARITY = 0.03, 2.0  # m/s in the pipes; and the cost of an outflow that is e times larger
 
 
 class Outflow(NamedTuple):
@@ -28,19 +28,21 @@ class Outflow(NamedTuple):
 def size_outflow(
     line: LineAtRest, fronts: Sequence[Front], gauges: Sequence[Gauge], locator: Locator
 ) -> Outflow | None:
-    """From the fronts alone, which depend least on the rest of the model."""
+    """From the fronts alone, which depend least on the model. A small draw nearby is the commoner cause."""
     falls = [front for front in fronts if front.direction < 0]
-    return fit_outflow(line, Waveform(falls, gauges, falls[0].window), locator)
+    return fit_outflow(line, Waveform(falls, gauges, falls[0].window), locator, 2 * RARITY)
 
 
-def fit_outflow(line: LineAtRest, waveform: Waveform, locator: Locator) -> Outflow | None:
+def fit_outflow(
+    line: LineAtRest, waveform: Waveform, locator: Locator, rarity: float = RARITY
+) -> Outflow | None:
     """None if the model cannot be run."""
     places, misfits = locator.places(PLACES)
     if (match := match_draws(line, waveform, locator, places)) is None:
         return None
     flows = match.sizes.reshape(len(OPENINGS), -1)
-    areas = np.array([line.network.pipes[place.at].area for place in places])
-    costs = match.costs.reshape(flows.shape) + misfits + 2 * np.log1p(flows / areas / SLIGHT_FLOW)
+    area = min(line.network.pipes[place.at].area for place in places)
+    costs = match.costs.reshape(flows.shape) + misfits + rarity * np.log1p(flows / area / SLIGHT_FLOW)
     costs[flows <= 0] = math.inf
     best, lead = int(costs.argmin()), waveform.lead
     opening = max(float(OPENINGS[best // len(places)]) * lead.window, lead.gauge.interval)

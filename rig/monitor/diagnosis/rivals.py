@@ -26,6 +26,7 @@ RAMPS = np.geomspace(3, 40, 7).tolist()
 # The usual value of each, and the standard deviation of its logarithm:
 VALVE_TIME, BURST_TIME = (5.0, 2.5), (0.1, 2.0)
 STOP_SIZE, START_SIZE, ANY_SIZE = (1.0, 0.3), (1.0, 0.7), (1.0, 2.0)  # as factors on the model's wave
+REFINEMENTS = (0.78, 0.88, 1.13, 1.28)
 STEPS = 200  # in the span that is compared
 
 
@@ -100,28 +101,43 @@ class Rivals:
         size: tuple[float, float],
         lines: Sequence[LineAtRest],
     ) -> Iterator[Rival]:
-        """Nothing if no stroke sends a wave of the right sign."""
-        at, waveform, period = strokes[0].signal.at, self._waveform, self._locator.period
-        network, story = self._line.network, f'"{at}" {deed}'
+        """Nothing if no stroke sends a wave of the right sign. The best one's time is then refined."""
+        if not (tried := self._try(strokes, size, lines)):
+            return
+        costs, misfits = np.array([each[:2] for each in tried]).T
+        _, _, best, line = tried[int(costs.argmin())]
+        finer = [replace(best, seconds=best.seconds * factor) for factor in REFINEMENTS if best.seconds]
+        closest = min([*tried, *self._try(finer, size, [line])], key=lambda each: each[0])
+        costs += closest[0] - costs.min() + RARE * (kind == UNKNOWN)
+        yield replace(_rival(kind, f'"{best.signal.at}" {deed}', costs, misfits), misfit=closest[1])
+
+    def _try(
+        self, strokes: Sequence[Stroke], size: tuple[float, float], lines: Sequence[LineAtRest]
+    ) -> list[tuple[float, float, Stroke, LineAtRest]]:
+        """With the cost and the misfit of each."""
+        if not strokes:
+            return []
+        at, waveform, network = strokes[0].signal.at, self._waveform, self._line.network
         nodes = list(network.devices[at].ends.values()) if at in network.devices else [at]
         places = [solver.Probe("head", node) for node in nodes]
         travel = np.array([min(self._locator.travel_times(head_probe(g), places)) for g in waveform.gauges])
-        step = max(min(waveform.span, 4 * period) / STEPS, waveform.span / STEPS / 10)
+        step = max(min(waveform.span, 4 * self._locator.period) / STEPS, waveform.span / STEPS / 10)
         lasting = float(travel[np.isfinite(travel)].max(initial=0.0)) + 1.4 * waveform.span
         runs = [
-            run
+            (heads, stroke, line)
             for line in lines
-            for run in line.moved(waveform.gauges, strokes, step, lasting, waveform.lead)
+            for stroke, heads in line.moved(waveform.gauges, strokes, step, lasting, waveform.lead)
         ]
         if not runs:
-            return
-        heads = np.array([each for _, each in runs])
+            return []
+        heads = np.array([each[0] for each in runs])
         arrivals = np.tile(heads.shape[-1] * step / 2 + travel - travel[0], (len(runs), 1))
         match = waveform.match(Waves(heads, step, arrivals))
         costs = match.costs + _unusual(match.sizes, size) + self._locator.misfit_at(nodes)
         if strokes[0].signal.signal == "opening":
-            costs += _unusual(np.array([stroke.seconds for stroke, _ in runs]), VALVE_TIME)
-        yield _rival(kind, story, costs + RARE * (kind == UNKNOWN), match.misfits)
+            costs += _unusual(np.array([each[1].seconds for each in runs]), VALVE_TIME)
+        scores = zip(costs.tolist(), match.misfits.tolist(), runs, strict=True)
+        return [(cost, misfit, *run[1:]) for cost, misfit, run in scores if cost < math.inf]
 
 
 def _unusual(values: Values, usual: tuple[float, float]) -> Values:

@@ -86,7 +86,7 @@ def _cause(
     if sum(front.sharp for front in fronts) > 1:
         commands = [command for command in commands if not _bystander(site, command, inquiry)]
     if commands:
-        return _commanded(site, commands, fronts, gauges, inquiry)
+        return _commanded(site, commands, fronts, gauges, inquiry if known.is_whole else None)
     if inquiry is None:
         why = (
             "no sensor with a place in the model timed its arrival"
@@ -96,7 +96,7 @@ def _cause(
         falls = any(trace.direction < 0 for trace in capture.traces.values())
         source = Origin(note=f"It cannot be placed: {why}.")
         return Diagnosis(UNKNOWN, ("No valve or pump was seen to move.",), source, may_be_stop=falls)
-    kind, evidence = inquiry.cause()
+    kind, evidence = inquiry.cause(only_burst=not known.is_whole)
     if still := [f'"{setting.witness}"' for setting in settings if setting.witness and setting.covers_start]:
         evidence.insert(0, f"Nothing in {', '.join(still)} explains it.")
     found = Diagnosis(kind, tuple(evidence), inquiry.locator.origin())

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import solver
+from firmware_interface.samples import SECOND
 from rig.monitor.estimator.descent import Prior, descend, deviations
 from rig.monitor.estimator.trial import Surge, Trials
 from rig.monitor.estimator.unknowns import OF_SENSORS, Unknowns
@@ -23,6 +24,7 @@ GOOD_FIT, SLOW = 0.01, 0.9  # of the swing and of the stated speed; a worse or s
 AS_BEFORE = 1.5  # times the usual misfit; a surge that fits within this has nothing new to tell
 MOST_ROUNDS, LONGEST_STEP = 8, 15  # that in the steps by which the slopes were found
 LEAST_GAIN = 1.0  # in a round, of the cost, which is a chi squared
+FIRST_REST, LONGEST_REST = 10 * SECOND, 600 * SECOND  # between surges that are fitted, as that costs time
 FAILURES = (solver.ModelError, solver.SimulationError)
 
 Runs = list[tuple[Values, Values]]

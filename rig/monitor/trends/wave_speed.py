@@ -16,14 +16,14 @@ from rig.monitor.diagnosis import kinds
 from rig.monitor.diagnosis.commands import LATENCY
 from rig.monitor.diagnosis.fronts import is_cushioned
 from rig.monitor.diagnosis.routes import FASTEST_PLASTIC
-from rig.monitor.estimator.fit import AS_BEFORE, GOOD_FIT, Fit
+from rig.monitor.estimator.fit import AS_BEFORE, FIRST_REST, GOOD_FIT, LONGEST_REST, Fit
 from rig.monitor.estimator.layout import SAMPLES_A_PERIOD, Layout
 from rig.monitor.estimator.model import Model
 from rig.monitor.estimator.trial import BEFORE_THE_ECHO, FINEST, LAST_FIT, LEAD, MOST_WITHHELD, Surge, Trials
 from rig.monitor.estimator.unknowns import Unknowns, notable_pipes
 from rig.monitor.findings.events import Capture
 from rig.monitor.findings.trends import WAVE_SPEED, Estimate
-from rig.monitor.series import Values
+from rig.monitor.series import NEVER, Values
 from rig.monitor.trends.signals import Signal, signals
 from rig.site.model import Sensor, Site
 from solver.schedule import initial_value
@@ -48,8 +48,20 @@ class WaveSpeeds:
         self._pipes = {name: pipe for name, pipe in network.pipes.items() if name in notable}
         self._latest: dict[tuple[str, str], float] = {}  # each unknown's change, where the next fit starts
         self._usual_misfit = 0.0
+        self._rests_until, self._rest = NEVER, 0
 
     def estimate(self, kind: str, capture: Capture) -> Estimate | None:
+        """A fit costs time, so while the speed stays as it was, ever more events are passed over."""
+        if capture.start < self._rests_until:
+            return None
+        before = next(iter(self._latest.values()), math.nan)
+        if found := self._estimate(kind, capture):
+            is_steady = abs(next(iter(self._latest.values())) - before) < 2 * found.error / found.value
+            self._rest = min(2 * self._rest + FIRST_REST, LONGEST_REST) if is_steady else 0
+            self._rests_until = capture.start + self._rest
+        return found
+
+    def _estimate(self, kind: str, capture: Capture) -> Estimate | None:
         gauges = self._gauges(capture)
         if kind not in MOVES or not gauges or not is_quick_to_fit(self._network):
             return None

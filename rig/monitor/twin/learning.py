@@ -19,7 +19,7 @@ import solver
 from firmware_interface.samples import SECOND
 from rig.monitor.cutting import is_quick_to_fit
 from rig.monitor.diagnosis.waits import LONGEST_RAMP
-from rig.monitor.estimator.fit import AS_BEFORE, GOOD_FIT, Estimate, Fit
+from rig.monitor.estimator.fit import AS_BEFORE, FIRST_REST, GOOD_FIT, LONGEST_REST, Estimate, Fit
 from rig.monitor.estimator.layout import SAMPLES_A_PERIOD, Layout
 from rig.monitor.estimator.model import Hole, Model
 from rig.monitor.estimator.pocket import fit_pocket
@@ -39,7 +39,6 @@ LONGEST_SURGE = 6  # and a ramp; until then a steeper front or a contact may sti
 SURGES = 3  # that are fitted together
 WORST_MISFIT = 0.1  # of the swing; a surge that fits worse had some other cause
 CHANGED = 3.0  # times the usual misfit, and times what it reaches alone
-FIRST_REST, LONGEST_REST = 10 * SECOND, 600 * SECOND  # between surges that are asked; fits cost time
 LONGEST_WAIT, MOST_WAITS = 20.0, 3  # s, for an echo
 MOST_WAITING = 250_000  # samples, whose predictions then come all at once
 LONGEST_PERIOD = 2**16  # steps, which bounds what is kept
