@@ -8,7 +8,7 @@ demo: .venv/product
 
 test: .venv/tools
 	sh scripts/install-test-servers.sh
-	$(BIN)/python -m compileall -q rig solver firmware_interface dashboards
+	$(BIN)/python -m compileall -q surgerig rig solver firmware_interface dashboards
 	$(BIN)/python -m tests.support.precompile
 	$(BIN)/python -m pytest -n 3 --dist worksteal $(ARGS)
 

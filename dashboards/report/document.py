@@ -16,6 +16,7 @@ class Line:
     x: NDArray[np.float64]
     y: NDArray[np.float64]  # NaN breaks the line
     style: Style
+    as_points: bool = False
 
 
 @dataclass(frozen=True)

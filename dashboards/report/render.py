@@ -93,7 +93,13 @@ def _chart(chart: Chart) -> dict[str, object]:
         "xLabel": chart.x_label,
         "yLabel": chart.y_label,
         "lines": [
-            {"name": line.name, "x": packed(line.x), "y": packed(line.y), "style": line.style}
+            {
+                "name": line.name,
+                "x": packed(line.x),
+                "y": packed(line.y),
+                "style": line.style,
+                "points": line.as_points,
+            }
             for line in chart.lines
         ],
     }

@@ -24,11 +24,12 @@ function addFigure(gallery, chart) {
 function draw(figure, { title, xLabel, yLabel, lines }) {
   const [heading, plot] = figure.children;
   heading.textContent = title;
-  const traces = lines.map(({ name, x, y, style }) => ({
+  const traces = lines.map(({ name, x, y, style, points }) => ({
     name: literal(name),
     x: unpack(x),
     y: unpack(y),
-    mode: "lines",
+    mode: points ? "markers" : "lines",
+    marker: { color: STROKES[style].color, size: 9 },
     line: STROKES[style],
   }));
   const layout = {

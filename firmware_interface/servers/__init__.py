@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from contextlib import AbstractAsyncContextManager
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol, runtime_checkable
 
 from firmware_interface.errors import LinkError
 from firmware_interface.samples import Block
@@ -34,6 +34,14 @@ class Server(Protocol):
 
         A cut lasts until "restore"; each of the others happens once.
         """
+
+
+@runtime_checkable
+class HoldsOutputs(Protocol):
+    """A server whose outputs can be read as well as written."""
+
+    def preset(self, output: Any, value: float, /) -> None:
+        """Makes one of the source's outputs read as this value, in its actuator's unit."""
 
 
 def last_raw(block: Block, channel: Channel) -> float:

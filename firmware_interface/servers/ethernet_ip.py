@@ -18,8 +18,8 @@ import numpy as np
 from firmware_interface.samples import Block
 from firmware_interface.servers import OnCommand, Ranges, WireFault, last_raw
 from firmware_interface.servers.faulty_link import FaultyLink
-from firmware_interface.signals import from_raw
-from firmware_interface.sources.plc import EthernetIpSource
+from firmware_interface.signals import from_raw, to_raw
+from firmware_interface.sources.plc import EthernetIpSource, TagChannel
 
 HEADER = struct.Struct("<HHII8sI")  # command, length, session, status, the sender's context, options
 REGISTER_SESSION, UNCONNECTED, CONNECTED = 0x65, 0x6F, 0x70
@@ -41,11 +41,15 @@ class LogixServer:
 
     def publish(self, block: Block, /) -> None:
         for channel in self.source.channels if len(block) else ():
-            (name, bit), raw = _place(channel.tag), last_raw(block, channel)
-            self._tags[name] = (
-                raw if bit is None else int(self._tags[name]) & ~(1 << bit) | (raw >= 0.5) << bit
-            )
+            self._store(channel, last_raw(block, channel))
             self.link.has_values = True
+
+    def preset(self, output: TagChannel, value: float, /) -> None:
+        self._store(output, float(to_raw(value, output.signal)))
+
+    def _store(self, channel: TagChannel, raw: float) -> None:
+        name, bit = _place(channel.tag)
+        self._tags[name] = raw if bit is None else int(self._tags[name]) & ~(1 << bit) | (raw >= 0.5) << bit
 
     def inject(self, fault: WireFault, /) -> None:
         self.link.inject(fault)

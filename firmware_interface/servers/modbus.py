@@ -22,7 +22,7 @@ from firmware_interface.servers import LATENESS, OnCommand, Ranges, WireFault
 from firmware_interface.servers.lines import MAX_UNSENT, pty_line
 from firmware_interface.servers.loopback import listen, socket_url
 from firmware_interface.servers.modbus_memory import Datastore, Memory
-from firmware_interface.sources.modbus import ModbusRtuSource, ModbusTcpSource
+from firmware_interface.sources.modbus import ModbusChannel, ModbusRtuSource, ModbusTcpSource
 
 AnySource = ModbusTcpSource | ModbusRtuSource
 Write = Callable[[bytes], None]
@@ -39,6 +39,9 @@ class ModbusServer:
     def publish(self, block: Block, /) -> None:
         if len(block):
             self.memory.publish(block)
+
+    def preset(self, output: ModbusChannel, value: float, /) -> None:
+        self.memory.preset(output, value)
 
     def inject(self, fault: WireFault, /) -> None:
         if fault in ("cut", "restore"):

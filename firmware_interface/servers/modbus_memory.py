@@ -9,8 +9,8 @@ from firmware_interface.modbus.requests import READ_FUNCTIONS
 from firmware_interface.registers import decode, encode
 from firmware_interface.samples import Block
 from firmware_interface.servers import OnCommand, last_raw
-from firmware_interface.signals import from_raw
-from firmware_interface.sources.modbus import BIT_TABLES, ModbusSource, Register
+from firmware_interface.signals import from_raw, to_raw
+from firmware_interface.sources.modbus import BIT_TABLES, ModbusChannel, ModbusSource, Register
 
 Words = dict[tuple[str, int], int | None]  # None where a sensor has failed
 
@@ -28,6 +28,9 @@ class Memory:
         self.held: Words = {key: 0 for output in source.outputs for key in _keys(output.register)}
         if source.check:
             _store(self.held, source.check.register, source.check.value)
+
+    def preset(self, output: ModbusChannel, value: float) -> None:
+        _store(self.held, output.register, float(to_raw(value, output.signal)))
 
     def publish(self, block: Block) -> None:
         words = dict(self.held)

@@ -20,7 +20,7 @@ from firmware_interface.samples import Block
 from firmware_interface.servers import OnCommand, Ranges, WireFault
 from firmware_interface.servers.faulty_link import FaultyLink
 from firmware_interface.signals import Values, from_raw, to_raw
-from firmware_interface.sources.plc import NODE, OPC_UA_PORT, OpcUaSource
+from firmware_interface.sources.plc import NODE, OPC_UA_PORT, OpcUaChannel, OpcUaSource
 
 FASTEST_SINGLES = 200.0  # Hz; above it, samples go in arrays
 MOST_UNSENT = 1000  # blocks
@@ -32,13 +32,17 @@ class OpcUaServer:
         self.library: Any = Server(user_manager=_Anyone())
         self._on_command = on_command
         self._nodes: dict[str, Any] = {}  # by their text
-        self._unsent: asyncio.Queue[Block] = asyncio.Queue(MOST_UNSENT)
+        self._unsent: asyncio.Queue[Block | tuple[str, Any]] = asyncio.Queue(MOST_UNSENT)
         self._origin: int | None = None
 
     def publish(self, block: Block, /) -> None:
         if len(block) and not self._unsent.full():
             self._origin = self._origin or now() - int(block.times[-1])
             self._unsent.put_nowait(block)
+
+    def preset(self, output: OpcUaChannel, value: float, /) -> None:
+        if not self._unsent.full():
+            self._unsent.put_nowait((output.node, _value(to_raw(np.array(value), output.signal), now())))
 
     def inject(self, fault: WireFault, /) -> None:
         self.link.inject(fault)
@@ -62,6 +66,7 @@ class OpcUaServer:
                 self._nodes[each.node] = await server.nodes.objects.add_variable(place, name, 0.0)
         for each in self.source.outputs:
             await self._nodes[each.node].set_writable()
+        server.subscribe_server_callback(CallbackType.PreWrite, _as_doubles)
         server.subscribe_server_callback(CallbackType.PostWrite, self._obey)
         await server.start()
         return int(server.bserver.port)
@@ -69,6 +74,9 @@ class OpcUaServer:
     async def send(self) -> None:
         while True:
             block = await self._unsent.get()
+            if not isinstance(block, Block):
+                await self.library.write_attribute_value(self._nodes[block[0]].nodeid, block[1])
+                continue
             times = (block.times + (self._origin or 0)).tolist()
             for channel in self.source.channels:
                 raw = to_raw(block.values[block.channels.index(channel.name)], channel.signal)
@@ -96,6 +104,13 @@ class _Anyone:
 
     def get_user(self, *_: object, **__: object) -> Any:
         return User(role=UserRole.User)
+
+
+def _as_doubles(event: Any, _: object) -> None:
+    """A controller writes a Boolean or a Float as its own program has it."""
+    for write in event.request_params.NodesToWrite if event.is_external else ():
+        if write.Value.Value and isinstance(number := write.Value.Value.Value, int | float):
+            write.Value = ua.DataValue(ua.Variant(float(number), ua.VariantType.Double))
 
 
 def _value(raw: Values, time: int) -> Any:

@@ -15,8 +15,8 @@ from firmware_interface.s7_values import decode, encode, size_of
 from firmware_interface.samples import Block
 from firmware_interface.servers import OnCommand, Ranges, WireFault, last_raw
 from firmware_interface.servers.faulty_link import FaultyLink
-from firmware_interface.signals import from_raw
-from firmware_interface.sources.plc import S7Source
+from firmware_interface.signals import from_raw, to_raw
+from firmware_interface.sources.plc import S7Channel, S7Source
 
 logging.getLogger("snap7").setLevel(logging.CRITICAL)
 
@@ -33,11 +33,17 @@ class S7Server(Server):
 
     def publish(self, block: Block, /) -> None:
         for channel in self.source.channels if len(block) else ():
-            key, start = (S7Area[channel.area], channel.block), channel.offset
-            with self.area_locks[key]:
-                data = encode(last_raw(block, channel), channel, self.memory_areas[key][start])
-                self.memory_areas[key][start : start + len(data)] = data
+            self._store(channel, last_raw(block, channel))
             self.link.has_values = True
+
+    def preset(self, output: S7Channel, value: float, /) -> None:
+        self._store(output, float(to_raw(value, output.signal)))
+
+    def _store(self, channel: S7Channel, raw: float) -> None:
+        key, start = (S7Area[channel.area], channel.block), channel.offset
+        with self.area_locks[key]:
+            data = encode(raw, channel, self.memory_areas[key][start])
+            self.memory_areas[key][start : start + len(data)] = data
 
     def inject(self, fault: WireFault, /) -> None:
         self.link.inject(fault)

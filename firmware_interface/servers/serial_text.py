@@ -1,23 +1,27 @@
 """An emulated device that prints lines of text, by itself or when it is asked."""
 
+import re
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import replace
+from itertools import product
 
 from firmware_interface.errors import LinkError
 from firmware_interface.samples import Block
 from firmware_interface.servers import OnCommand, Ranges, WireFault
 from firmware_interface.servers.wire_faults import BANNER, FaultyLine
 from firmware_interface.signals import to_raw
-from firmware_interface.sources.serial import TextSource
+from firmware_interface.sources.serial import TextCommand, TextSource
+
+LONGEST_LINE = 4096  # bytes
 
 
 class TextServer:
-    def __init__(self, source: TextSource) -> None:
-        self.source = source
+    def __init__(self, source: TextSource, on_command: OnCommand) -> None:
+        self.source, self._on_command = source, on_command
         self._line = FaultyLine()
         self._origin: int | None = None
-        self._latest = self._heard = b""
+        self._latest = self._heard = self._unended = b""
         keys = [each.channel for each in (*source.channels, source.time) if each]
         count = max((key + 1 for key in keys if isinstance(key, int)), default=0)
         self._keys: list[int | str] = [*range(count), *(key for key in keys if isinstance(key, str))]
@@ -49,6 +53,11 @@ class TextServer:
             self._origin, self._latest = None, b""
 
     def _hear(self, data: bytes) -> None:
+        *lines, self._unended = re.split(b"[\r\n]", self._unended[-LONGEST_LINE:] + data)
+        for line, output in product(lines, self.source.outputs):
+            assert isinstance(output, TextCommand)
+            if (value := output.value_in(line.decode(errors="replace"))) is not None:
+                self._on_command(output.name, value)
         if request := self.source.request:
             *asked, rest = (self._heard + data).split(request)
             self._heard = rest[-len(request) :]
@@ -77,5 +86,5 @@ class TextServer:
 
 @asynccontextmanager
 async def serve_text(source: TextSource, ranges: Ranges, on_command: OnCommand) -> AsyncIterator[TextServer]:
-    async with TextServer(source).serving() as server:
+    async with TextServer(source, on_command).serving() as server:
         yield server

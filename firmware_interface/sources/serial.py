@@ -1,8 +1,10 @@
 """Devices on a serial line, which speak the framed binary protocol or print lines of text."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Self
 
+from firmware_interface.signals import from_raw, to_raw
 from firmware_interface.sources.base import Channel, Source
 
 
@@ -43,6 +45,29 @@ class TimeColumn:
 
 
 @dataclass(frozen=True, kw_only=True)
+class TextCommand(SerialChannel):
+    """An output that is set by a line of text: `on` or `off`, or else `command` with a number for its {}."""
+
+    command: str = ""
+    decimals: int = 2
+    on: str = ""
+    off: str = ""
+
+    def line(self, value: float) -> bytes:
+        if not self.command:
+            return _ended(self.on if value else self.off)
+        return _ended(self.command.replace("{}", f"{float(to_raw(value, self.signal)):.{self.decimals}f}"))
+
+    def value_in(self, line: str) -> float | None:
+        """None unless the line is a command to this output."""
+        if not self.command:
+            return {self.on.strip(): 1.0, self.off.strip(): 0.0}.get(line.strip())
+        before, after = map(re.escape, self.command.strip().split("{}"))
+        found = re.fullmatch(rf"{before}([-+]?\d+\.?\d*){after}", line.strip())
+        return float(from_raw(float(found[1]), self.signal)) if found else None
+
+
+@dataclass(frozen=True, kw_only=True)
 class TextSource(PortSource):
     type = "serial-text"
 
@@ -53,6 +78,8 @@ class TextSource(PortSource):
 
     @property
     def request(self) -> bytes:
-        if self.poll is None:
-            return b""
-        return (self.poll if self.poll.endswith(("\r", "\n")) else self.poll + "\r\n").encode()
+        return b"" if self.poll is None else _ended(self.poll)
+
+
+def _ended(text: str) -> bytes:
+    return (text if text.endswith(("\r", "\n")) else text + "\r\n").encode()

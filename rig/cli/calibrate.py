@@ -14,7 +14,6 @@ from rig.errors import InputError, suggestion
 if TYPE_CHECKING:
     from rig.recordings.recording import ReadOptions
     from rig.site.model import Site
-    from rig.validation.trial import Trial
 
 FIT_HELP = (
     'Such as pipes.P1.wave_speed; several may follow. KEY+KEY share a value; "KEY=LOW..HIGH" is bounded. '
@@ -55,38 +54,26 @@ def calibrate(
     units: dict[str, str],
 ) -> None:
     """Fit wave speeds, friction and other numbers of the site to recorded events."""
-    from rig.calibration.fit import calibrate_site
+    from rig.api import calibrating
     from rig.calibration.parameters import read_parameters
     from rig.outputs.staging import staged
     from rig.recordings.formats import expand_folders
     from rig.site.load import load_site
 
     site = load_site(site_file)
-    keys = [word for word in recordings if fit and _is_key(word)]
-    parameters = read_parameters(site, [*(fit or []), *keys])
-    if len(keys) == len(recordings):
-        raise InputError("No recording is given. Name one after the site file.")
-    held_sensors = [word for word in hold_out or [] if word in site.sensors]
-    held = expand_folders(
-        _held_recording(site, word, recordings) for word in hold_out or [] if word not in site.sensors
-    )
-    given = expand_folders(Path(word) for word in recordings if word not in keys)
-    paths = [path for path in given if path.resolve() not in {each.resolve() for each in held}]
+    keys = [*(fit or []), *(word for word in recordings if fit and _is_key(word))]
+    read_parameters(site, keys)  # a wrong key is told before a missing file
+    paths = [Path(word) for word in recordings if word not in keys]
+    held = [
+        word if word in site.sensors else _held_recording(site, word, recordings) for word in hold_out or []
+    ]
     if out is not None:
-        out = _new_file(out, [site_file, *paths, *held], overwrite)
-    skipped: list[str] = []
-    trials, held_trials = (_readable(site, group, options, units, skipped) for group in (paths, held))
-    result = calibrate_site(
-        site,
-        parameters,
-        trials,
-        use=use or [],
-        held_sensors=held_sensors,
-        held_trials=held_trials,
-        skipped=skipped,
-        jobs=jobs,
-        flow=None if flow is None else _flow(flow),
-    )
+        out = _new_file(
+            out, [site_file, *expand_folders([*paths, *(h for h in held if isinstance(h, Path))])], overwrite
+        )
+    result = calibrating.calibrate(
+        site, paths, keys, use=use or [], hold_out=held, flow=flow, options=options, units=units, jobs=jobs
+    )._calibration
     if out is not None:
         with staged(out.parent) as scratch:
             (scratch / out.name).write_text(result.site.text, encoding="utf-8")
@@ -96,18 +83,6 @@ def calibrate(
         print(
             result.as_text(), f"Wrote {out}." if out else "Add --out FILE to write the new site.", sep="\n\n"
         )
-
-
-def _flow(written: str) -> float:
-    from rig.site.units import parse_quantity
-
-    try:
-        flow, _ = parse_quantity(written, "flow")
-    except InputError as error:
-        raise InputError(f"--flow: {error}") from None
-    if flow <= 0:
-        raise InputError('--flow: it must be more than zero, like "1.4 L/s".')
-    return flow
 
 
 def _is_key(word: str) -> bool:
@@ -147,17 +122,3 @@ def _new_file(out: Path, inputs: Sequence[Path], overwrite: bool) -> Path:
     if out.exists() and not overwrite:
         raise InputError(f"{out} already exists and is left as it is. Give another name, or --overwrite.")
     return out
-
-
-def _readable(
-    site: "Site", paths: Sequence[Path], options: "ReadOptions", units: dict[str, str], skipped: list[str]
-) -> list["Trial"]:
-    from rig.validation.trial import load_trials
-
-    trials = []
-    for path in paths:
-        try:
-            trials += load_trials(site, [path], options, units)
-        except InputError as error:
-            skipped.append(str(error))
-    return trials

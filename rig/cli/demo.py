@@ -61,7 +61,8 @@ def demo(
 
     async def main(stop: asyncio.Event) -> "tuple[Summary | None, Path]":
         # Slow to import and read, so done here, where a signal is already a clean stop.
-        from rig.emulator.demo import SCRIPT, demo_site, serve_anywhere
+        from rig.emulator.demo import SCRIPT, demo_site
+        from rig.emulator.devices import serve_anywhere
         from rig.live.session import open_session
 
         seconds, site = seconds_of(duration), replace(demo_site(), influxdb=_target(influxdb))

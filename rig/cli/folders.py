@@ -11,8 +11,6 @@ from rig.errors import InputError
 if TYPE_CHECKING:
     from rig.store.folder import DataFolder
 
-DEFAULT_FOLDERS = Path("surgerig-data")
-
 DataArgument = Annotated[
     Path, typer.Argument(metavar="DATA", help="The folder that `run` or `demo` records into.")
 ]
@@ -47,6 +45,7 @@ def _refuse_recording(path: Path) -> None:
 
 def only_data_folder() -> Path:
     from rig.store.layout import is_data_folder
+    from rig.store.ownership import DEFAULT_FOLDERS
 
     if is_data_folder(Path()):
         return Path()

@@ -7,12 +7,12 @@ from typing import Annotated
 import typer
 
 from rig.cli.console import JsonOption, print_json
-from rig.errors import InputError
 
 
 class Kind(StrEnum):
     TEST_LINE = "test-line"
     PUMP_STATION = "pump-station"
+    TEACHING_RIG = "teaching-rig"
 
 
 def init(
@@ -23,19 +23,13 @@ def init(
     as_json: JsonOption = False,
 ) -> None:
     """Write a commented site file to start from. It never overwrites a file."""
-    from importlib.resources import files
+    from rig.site.starters import write_starter
 
-    starter = files("rig.site").joinpath("starters", f"{kind}.toml").read_text(encoding="utf-8")
-    if path.is_dir():
-        path /= "site.toml"
-    if not path.parent.exists():
-        path.parent.mkdir(parents=True)
-    try:
-        with path.open("x", encoding="utf-8") as file:
-            file.write(starter)
-    except FileExistsError:
-        raise InputError(f"{path} already exists and is left as it is. Give another name.") from None
+    path = path / "site.toml" if path.is_dir() else path
+    plan = write_starter(kind.value, path)
     if as_json:
-        print_json({"path": str(path), "kind": kind.value})
+        print_json({"path": str(path), "kind": kind.value, **({"plan": str(plan)} if plan else {})})
+    elif plan:
+        print(f'Wrote {path} and its test plan. Try it with no equipment: surgerig test "{plan}" --emulate')
     else:
         print(f'Wrote {path}. Put in your own values, then run: surgerig check "{path}"')

@@ -72,9 +72,9 @@ def show_start(url: str, data: Path, as_json: bool) -> None:
 def finish(summary: "Summary | None", data: Path, as_json: bool) -> None:
     """Prints the summary. There is none if the run was stopped before it began."""
     from rig.cli.event_text import event_lines
-    from rig.cli.summaries import alarm_lines, alarms_json
+    from rig.cli.summaries import alarm_lines
     from rig.live.live_run import Summary
-    from rig.outputs.listings import events_json
+    from rig.outputs.listings import alarms_json, events_json
 
     summary = summary or Summary(0, 0, 0, [], [])
     if as_json:

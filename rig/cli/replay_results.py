@@ -7,7 +7,7 @@ from firmware_interface.samples import SECOND
 from rig.cli.event_text import event_lines
 from rig.cli.fatigue_text import fatigue_lines
 from rig.cli.learnt_text import learnt_json, learnt_lines
-from rig.cli.summaries import alarm_lines, alarms_json
+from rig.cli.summaries import alarm_lines
 from rig.cli.trends_text import trend_lines, trends_json, unchecked_json, unchecked_lines
 from rig.monitor.fatigue.report import fatigue_report
 from rig.monitor.findings.trends import KIND
@@ -16,7 +16,7 @@ from rig.monitor.twin.band import in_unit_of
 from rig.offline.replay_result import Extremes, Replay, SensorResult
 from rig.offline.trust_tally import TrustTally
 from rig.outputs.alarm_text import time_text, value_text
-from rig.outputs.listings import events_json, utc_text
+from rig.outputs.listings import alarms_json, events_json, utc_text
 from rig.plain import table_lines
 from rig.site.model import Site
 

@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rig.cli.console import JsonOption, SiteArgument
-from rig.cli.folders import DEFAULT_FOLDERS
 from rig.cli.live import (
     DEFAULT_HOST,
     DEFAULT_PORT,
@@ -39,7 +38,7 @@ def run(
 
     import asyncio
 
-    from rig.live.process import prepare, run_until_stopped
+    from rig.live.process import run_until_stopped
 
     async def main(stop: asyncio.Event) -> "tuple[Summary | None, Path]":
         # Slow to import and read, so done here, where a signal is already a clean stop.
@@ -47,15 +46,24 @@ def run(
 
         seconds, site = seconds_of(duration), load_site(site_file)
 
-        from rig.live.session import open_session
-        from rig.store.ownership import default_folder
+        from rig.live.session import watch_site
+        from rig.store.ownership import DEFAULT_FOLDERS, default_folder
+
+        async def started(url: str) -> None:
+            show_start(url, folder, as_json)
 
         folder = data or default_folder(DEFAULT_FOLDERS, site)
-        async with open_session(site, folder, port, host, renamed=renamed) as session:
-            monitor = await prepare(session.make_monitor, stop)
-            if monitor is None:
-                return None, folder
-            show_start(session.url, folder, as_json)
-            return await session.run(monitor, stop, announce, seconds), folder
+        summary = await watch_site(
+            site,
+            folder,
+            stop,
+            seconds,
+            port=port,
+            host=host,
+            renamed=renamed,
+            started=started,
+            announce=announce,
+        )
+        return summary, folder
 
     finish(*run_until_stopped(main), as_json)

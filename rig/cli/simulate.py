@@ -22,13 +22,11 @@ def simulate(
     as_json: JsonOption = False,
 ) -> None:
     """Run the model alone, and write its traces, envelope and report."""
-    from rig.offline.simulate import FILES, simulate_site
+    from rig.api import simulating
+    from rig.offline.simulate import FILES
     from rig.outputs.forces import FORCES
-    from rig.site.load import load_site
-    from rig.site.units import parse_duration
 
-    seconds = None if duration is None else parse_duration(duration)
-    outcome = simulate_site(load_site(site), out, seconds)
+    outcome = simulating.simulate(site, duration, out=out)._outcome
     files = {kind: str(out / name) for kind, name in FILES.items()}
     if outcome.forces.peaks:
         files["forces"] = str(out / FORCES)

@@ -1,4 +1,4 @@
-"""Alarms as the commands print them: JSON for programs, lines of text for people.
+"""Alarms as the commands print them.
 
 `dated` says that times count from 1970 UTC. Otherwise they are a recording's own seconds.
 """
@@ -8,11 +8,6 @@ from collections.abc import Iterable
 from rig.monitor.alarms.ledger import in_order
 from rig.monitor.results import Alarm
 from rig.outputs.alarm_text import alarm_line, time_text
-from rig.outputs.listings import alarm_json
-
-
-def alarms_json(alarms: Iterable[Alarm], *, dated: bool = True) -> list[dict[str, object]]:
-    return [alarm_json(alarm, dated=dated) for alarm in in_order(alarms)]
 
 
 def counted(alarms: int) -> str:

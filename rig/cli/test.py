@@ -1,12 +1,11 @@
 """`surgerig test`: a test plan, run on a rig."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from rig.cli.console import JsonOption, tell
-from rig.cli.folders import DEFAULT_FOLDERS
 from rig.cli.live import (
     DEFAULT_HOST,
     DEFAULT_PORT,
@@ -19,15 +18,19 @@ from rig.cli.live import (
     show_start,
 )
 
-if TYPE_CHECKING:
-    from rig.procedures.results import Results
-
 
 def test(
     plan_file: Annotated[Path, typer.Argument(metavar="PLAN", help="The test plan (TOML).")],
     arm: Annotated[
         bool, typer.Option("--arm", help="Command the equipment. Without it, nothing is written to any.")
     ] = False,
+    emulate: Annotated[
+        bool,
+        typer.Option("--emulate", help="Run it on the emulator, in place of the rig. It needs no --arm."),
+    ] = False,
+    site: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Use this site file, and not the plan's own.")
+    ] = None,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Write the results here. [default: surgerig-results/PLAN/TIME]"),
@@ -43,71 +46,29 @@ def test(
 
     tune_process()
 
-    import asyncio
-    import time
+    from dataclasses import replace
 
-    from rig.procedures.load import check_armable, load_plan
+    from rig.procedures.load import load_plan
 
-    plan = load_plan(plan_file)
-    if arm:
-        check_armable(plan)
+    plan = load_plan(plan_file, emulate=emulate, site_file=site)
 
-    from rig.cli.verdicts import show_results, write_results
-    from rig.live.checks import rehearse_start
-    from rig.procedures.conduct import blank_results
+    from rig.cli.verdicts import show_results
+    from rig.live.process import run_until_stopped
+    from rig.procedures.bench import Places, carry_out, needs_arming, open_results
     from rig.procedures.preview import cautions, preview
-    from rig.procedures.results import Halt, Outcome
-    from rig.store.ownership import default_folder
+    from rig.procedures.report import write_plan_report
 
-    results = blank_results(plan, arm)
-    out = out or Path("surgerig-results", plan_file.stem, time.strftime("%Y%m%dT%H%M%SZ", time.gmtime()))
-    data = data or default_folder(DEFAULT_FOLDERS, plan.site)
+    results = open_results(plan, arm)
+    places = replace(Places.of(plan, out, data), port=port, host=host, renamed=renamed)
     for caution in cautions(plan):
         tell(f"warning: {caution}")
-    if plan.moves and not arm:
+    if needs_arming(plan) and not arm:
         (tell if as_json else print)("\n".join(["With --arm, this plan would run:", *preview(plan), ""]))
-        check_armable(plan)
-        asyncio.run(rehearse_start(plan.site, data, port, host, renamed=renamed))
-        results.halts.append(Halt(Outcome.ABORTED, "not armed, so nothing was run or written to equipment"))
-        write_results(results, out)
-    else:
-        _run(results, out, data, port, host, as_json=as_json, renamed=renamed)
-    show_results(results, out, as_json)
-    leave(0 if results.outcome == Outcome.PASS else 1)
 
+    def started(url: str) -> None:
+        show_start(url, places.data, as_json)
 
-def _run(
-    results: "Results", out: Path, data: Path, port: int, host: str, *, as_json: bool, renamed: bool
-) -> None:
-    import asyncio
-    from contextlib import closing
-
-    from rig.cli.verdicts import RESULTS, write_results
-    from rig.errors import InputError
-    from rig.live.process import prepare, run_until_stopped
-    from rig.live.session import open_session
-    from rig.procedures.command_log import CommandLog
-    from rig.procedures.conduct import conduct
-    from rig.procedures.results import Halt, Outcome
-    from rig.procedures.runner import INTERRUPTED
-
-    async def main(stop: asyncio.Event) -> None:
-        async with open_session(results.plan.site, data, port, host, renamed=renamed) as session:
-            results.data = str(data)
-            write_results(results, out)  # proves the folder, and no earlier pass outlives a power cut
-            monitor = await prepare(session.make_monitor, stop)
-            if monitor is None:
-                results.halts.append(Halt(Outcome.ABORTED, f"{INTERRUPTED}; the test never began"))
-            else:
-                show_start(session.url, data, as_json)
-                try:
-                    with closing(CommandLog(out / RESULTS, results.plan.site)) as record:
-                        await conduct(results, session, monitor, stop, announce, record)
-                except Exception as error:
-                    results.halts.append(Halt(Outcome.ERROR, f"surgerig itself failed: {error!r}"))
-            try:
-                write_results(results, out)
-            except (InputError, OSError) as error:  # the state of the rig must still be told
-                results.halts.append(Halt(Outcome.ERROR, f"the results could not be written: {error}"))
-
-    run_until_stopped(main, must_finish=True)
+    run_until_stopped(lambda stop: carry_out(results, places, stop, started, announce), must_finish=True)
+    show_results(results, places.out, as_json)
+    write_plan_report(results, places.out)
+    leave(0 if results.outcome == "pass" else 1)

@@ -1,6 +1,5 @@
 """`surgerig validate`: the model against measurements."""
 
-import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,14 +9,13 @@ import typer
 from rig.cli.batch import DaskOption, JobsOption
 from rig.cli.console import JsonOption, SiteArgument, print_json, tell
 from rig.cli.reading import RECORDINGS_HELP, reads_recordings
-from rig.plain import table_lines, unknown_as_null
+from rig.plain import table_lines
 
 if TYPE_CHECKING:
     from rig.recordings.recording import ReadOptions
     from rig.site.model import Site
     from rig.validation.outcome import Assessment
 
-REPORT, RESULTS, JUNIT = "report.html", "validation.json", "junit.xml"
 FAILED = 1
 
 
@@ -26,7 +24,8 @@ def validate(
     site_file: SiteArgument,
     recordings: Annotated[list[Path], typer.Argument(metavar="RECORDING...", help=RECORDINGS_HELP)],
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help=f"Write {REPORT}, {RESULTS} and {JUNIT} here.")
+        Path | None,
+        typer.Option(metavar="DIR", help="Write report.html, validation.json and junit.xml here."),
     ] = None,
     as_json: JsonOption = False,
     jobs: JobsOption = None,
@@ -36,34 +35,24 @@ def validate(
     units: dict[str, str],
 ) -> None:
     """Judge the model on recorded events, and name the likely cause of a mismatch."""
-    from contextlib import nullcontext
+    from rig.api import validating
+    from rig.validation.results import as_data
 
-    from dashboards.report.render import write_report
-    from rig.outputs.staging import staged
-    from rig.site.load import load_site
-    from rig.validation.assess import validate_recordings
-    from rig.validation.report import build_report
-    from rig.validation.results import as_data, junit_xml
-
-    site = load_site(site_file)
-    with nullcontext() if out is None else staged(out) as scratch:
-        validation = validate_recordings(site, recordings, options, units, jobs=jobs, dask=dask)
-        data = as_data(validation)
-        if scratch:
-            write_report(build_report(validation), scratch / REPORT)
-            (scratch / RESULTS).write_text(json.dumps(unknown_as_null(data), indent=2), encoding="utf-8")
-            (scratch / JUNIT).write_text(junit_xml(validation), encoding="utf-8")
+    result = validating.validate(
+        site_file, recordings, out=out, options=options, units=units, jobs=jobs, dask=dask
+    )
+    validation, site = result._validation, result._validation.site
     for each in validation.assessments:
         for note in each.notes:
             tell(f"note: {each.name}: {note}")
         if not as_json:
             print("\n".join(_lines(site, each)), end="\n\n")
     if as_json:
-        print_json(data)
+        print_json(as_data(validation))
     else:
         print(f"Verdict: {validation.verdict}")
     if out is not None:
-        tell(f"Wrote {out / REPORT}, {RESULTS} and {JUNIT}")
+        tell(f"Wrote {out / validating.REPORT}, {validating.RESULTS} and {validating.JUNIT}")
     if validation.verdict != "pass":
         raise typer.Exit(FAILED)
 

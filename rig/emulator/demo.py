@@ -1,17 +1,10 @@
 """The demo's pump station: its site file, and the round of trips and restarts that it plays."""
 
-import sys
-import tempfile
-from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
-from dataclasses import replace
+from collections.abc import Callable
 from importlib.resources import files
 from pathlib import Path
 
 import solver
-from firmware_interface.sources import Source
-from firmware_interface.sources.serial import SerialSource
-from rig.emulator.devices import Devices, serve_devices
 from rig.emulator.physics import Script
 from rig.monitor.series import Values
 from rig.site.load import parse_site
@@ -41,18 +34,3 @@ SCRIPT: Script = {
 def demo_site() -> Site:
     text = files(__package__).joinpath("demo.toml").read_text(encoding="utf-8")
     return parse_site(text, Path("site.toml"))
-
-
-@asynccontextmanager
-async def serve_anywhere(site: Site) -> AsyncIterator[Devices]:
-    """Serves the site's devices on addresses that are free, so that two demos never meet."""
-    with tempfile.TemporaryDirectory(prefix="surgerig-") as folder:
-        sources = {name: _moved(source, Path(folder)) for name, source in site.sources.items()}
-        async with serve_devices(replace(site, sources=sources)) as devices:
-            yield devices
-
-
-def _moved(source: Source, folder: Path) -> Source:
-    if isinstance(source, SerialSource) and sys.platform != "win32":
-        return replace(source, port=str(folder / source.name))
-    return source.on_free_port()

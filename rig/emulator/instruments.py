@@ -19,14 +19,14 @@ _QUIET_AT_ZERO = ("position", "speed")
 class Instrument:
     """Takes and gives values in the sensor's unit. Each sample draws one random number, in order."""
 
-    def __init__(self, sensor: Sensor, at_rest: float, random: np.random.Generator) -> None:
-        self._sensor = sensor
+    def __init__(self, sensor: Sensor, at_rest: float, random: np.random.Generator, *, on_off: bool) -> None:
+        self._sensor, self._on_off = sensor, on_off
         self._random = random
         self._span = _span(sensor, at_rest)
 
     def measure(self, truth: Values) -> Values:
         measures = self._sensor.measures
-        if measures == "running":
+        if self._on_off:
             return truth
         noise = self._random.standard_normal(len(truth)) * NOISE
         noisy = truth + noise * (truth if measures in _QUIET_AT_ZERO else self._span)
@@ -38,8 +38,6 @@ class Instrument:
 
 def unmodelled(sensor: Sensor, seconds: Values) -> Values:
     """Something plain for a sensor that no model reaches: a slow wander, well inside its limits."""
-    if sensor.measures == "running":
-        return np.ones(len(seconds))
     low, high = sensor.low, sensor.high
     if high is None:
         low = low or 0.0

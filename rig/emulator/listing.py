@@ -9,7 +9,7 @@ from firmware_interface.sources import Channel, Source
 from firmware_interface.sources.modbus import ModbusChannel, ModbusSource, Register
 from firmware_interface.sources.mqtt import MqttChannel, SparkplugChannel
 from firmware_interface.sources.plc import OpcUaChannel, S7Channel, TagChannel
-from firmware_interface.sources.serial import SerialChannel
+from firmware_interface.sources.serial import SerialChannel, TextCommand
 from rig.emulator.terminals import Terminal, terminals_of, with_terminals
 from rig.plain import table_lines
 from rig.site.model import Site
@@ -39,8 +39,10 @@ def _meaning(signal: Signal, unit: str) -> str:
 
 
 def _command(signal: Signal, terminal: Terminal) -> str:
+    if terminal.is_on_off_valve:
+        return "1 opens, 0 closes"
     if math.isinf(terminal.rate):
-        return "1 runs, 0 trips"
+        return "1 runs, 0 stops"
     rate = terminal.rate / abs(terminal.scale)
     return f"{_meaning(signal, terminal.unit)}; moves at {rate:.6g} {terminal.unit} a second"
 
@@ -59,6 +61,8 @@ def _place(channel: Channel, source: Source) -> str:
     if isinstance(channel, MqttChannel):
         field = field_text(channel.field)
         return f"topic {channel.topic}, field {field}" if field else f"topic {channel.topic}"
+    if isinstance(channel, TextCommand):
+        return " or ".join(f'"{text.strip()}"' for text in (channel.command, channel.on, channel.off) if text)
     assert isinstance(channel, SerialChannel)
     return f"channel {channel.channel}"
 

@@ -26,6 +26,7 @@ class Terminal:
     modelled: bool = True
     feedback: str | None = None  # the sensor that reads it back
     initial: float = 0.0  # where it stands if no model says
+    is_on_off_valve: bool = False
 
 
 def terminals_of(site: Site) -> dict[str, Terminal]:
@@ -61,6 +62,8 @@ def _of_actuator(actuator: Actuator) -> Terminal:
     rate = RATES[signal]
     if actuator.max_rate and signal != "power":
         rate = actuator.max_rate * abs(scale)
+    elif actuator.travel_time:
+        rate = 1 / actuator.travel_time
     elif actuator.drives is None:
         rate *= max(abs(actuator.max), abs(actuator.min)) * abs(scale)
     return Terminal(
@@ -71,6 +74,7 @@ def _of_actuator(actuator: Actuator) -> Terminal:
         rate=rate,
         modelled=actuator.drives is not None,
         feedback=actuator.feedback,
+        is_on_off_valve=actuator.on_off and signal == "opening",
         initial=(actuator.max if actuator.initial is None else actuator.initial) * scale + actuator.offset,
     )
 

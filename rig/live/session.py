@@ -24,7 +24,7 @@ from rig.live.health import Health
 from rig.live.heartbeat import Heartbeat
 from rig.live.intake import Intake, Listener
 from rig.live.live_run import LiveRun, Summary
-from rig.live.process import wait_for_stop
+from rig.live.process import prepare, wait_for_stop
 from rig.live.relay import Relay
 from rig.live.stage_guard import GuardedStage
 from rig.live.supervisor import FIRST_PAUSE, LONGEST_BLIND_PAUSE, Job, Supervisor
@@ -285,6 +285,27 @@ async def open_session(
             )
         stack.callback(systemd.stopping)
         yield Session(site, url, writer, view, forwarder, notifier, supervisor, health, systemd, clock)
+
+
+async def watch_site(
+    site: Site,
+    data: Path,
+    stop: asyncio.Event,
+    seconds: float | None,
+    *,
+    port: int,
+    host: str = LOOPBACK,
+    renamed: bool = False,
+    started: Callable[[str], Awaitable[None]],
+    announce: Callable[[Alarm], None],
+) -> Summary | None:
+    """A whole run. `started` is given the page's address. None if it was stopped before it began."""
+    async with open_session(site, data, port, host, renamed=renamed) as session:
+        monitor = await prepare(session.make_monitor, stop)
+        if monitor is None:
+            return None
+        await started(session.url)
+        return await session.run(monitor, stop, announce, seconds)
 
 
 def _open_writer(site: Site, data: Path) -> Writer:

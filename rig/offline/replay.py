@@ -38,11 +38,13 @@ def replay_recording(
     out: Path | None = None,
     block_size: int | None = None,
     backfill: "Backfill | None" = None,
+    keep_captures: bool = False,
 ) -> Replay:
     """`units` gives, by sensor, the unit that its column is really in."""
     recording, runs = open_matched(site, path, options or ReadOptions(), units or {}, purpose=" to replay")
     result = Replay(recording.dated, recording.findings, {name: SensorResult() for name in site.sensors})
     result.forces = inferred_forces(site, dated=recording.dated)
+    result.captures = {} if keep_captures else None
     with ExitStack() as stack:
         traces = None
         if backfill:  # first in, so that the files are written whatever becomes of the sending

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from firmware_interface.samples import Block, Quality
 from rig.monitor.alarms.ledger import in_order
-from rig.monitor.findings.events import EVENT, Event
+from rig.monitor.findings.events import EVENT, Capture, Event
 from rig.monitor.findings.twin import History, Trust
 from rig.monitor.records import Record, Recordable, Remember, as_stored
 from rig.monitor.results import Alarm, AlarmKey, Prediction, Result
@@ -85,6 +85,7 @@ class Replay:
     warnings: list[str] = field(default_factory=list)
     forces: InferredForces | None = None  # for a site with bends
     trust: TrustTally = field(default_factory=TrustTally)  # empty for a site with no twin
+    captures: dict[int, Capture] | None = None  # by event, if they are kept
     _memory: dict[str, Any] = field(default_factory=dict)
     _bands: deque[tuple[int, int, float]] = field(default_factory=lambda: deque(maxlen=RECENT_WINDOWS))
     _alarms: dict[AlarmKey, Alarm] = field(default_factory=dict)
@@ -109,6 +110,8 @@ class Replay:
         return sorted(found, key=lambda record: (record.time, record.key))
 
     def add(self, result: Result) -> None:
+        if isinstance(result, Event) and result.capture and self.captures is not None:
+            self.captures[result.id] = result.capture
         if isinstance(result, Trust):
             self.trust.note(result)
         if isinstance(result, History):

@@ -30,7 +30,9 @@ _PROGRESS_EVERY = 10.0  # s
 log = logging.getLogger(__name__)
 
 
-def simulate_site(site: Site, out: Path, duration: float | None = None) -> Outcome:
+def simulate_site(
+    site: Site, out: Path, duration: float | None = None, *, with_report: bool = True
+) -> Outcome:
     network = site.network
     if network is None:
         raise InputError(
@@ -61,8 +63,9 @@ def simulate_site(site: Site, out: Path, duration: float | None = None) -> Outco
         outcome = Outcome(
             site, network, plan, sim.steady, sim.grid, sim.envelope(), outline, sim.warnings, forces
         )
-        write_envelopes(scratch / FILES["envelope"], outcome.envelopes)
-        write_report(build_report(outcome), scratch / FILES["report"])
+        if with_report:
+            write_envelopes(scratch / FILES["envelope"], outcome.envelopes)
+            write_report(build_report(outcome), scratch / FILES["report"])
     return outcome
 
 

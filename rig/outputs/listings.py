@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime, timedelta
 
 from firmware_interface.samples import SECOND
+from rig.monitor.alarms.ledger import in_order
 from rig.monitor.alarms.lifecycle import Shelf
 from rig.monitor.findings.events import Event, Features
 from rig.monitor.results import Alarm
@@ -41,6 +42,10 @@ def alarm_json(alarm: Alarm, *, dated: bool = True) -> dict[str, object]:
         "withdrawn": alarm.verdict == "withdrawn",
         "possible": alarm.verdict == "possible",
     }
+
+
+def alarms_json(alarms: Iterable[Alarm], *, dated: bool = True) -> list[dict[str, object]]:
+    return [alarm_json(alarm, dated=dated) for alarm in in_order(alarms)]
 
 
 def desk_json(entries: Sequence[Entry], shelves: Sequence[Shelf], *, dated: bool = True) -> dict[str, object]:

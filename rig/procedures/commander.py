@@ -59,7 +59,8 @@ class Commander:
         self._acknowledged: dict[str, float] = {}
         self._tried: dict[str, float] = {}
         self._reset: set[str] = set()  # actuators that their device has moved since
-        self.checks = {name: FeedbackCheck(actuator) for name, actuator in self._site.actuators.items()}
+        self.checks: dict[str, FeedbackCheck] = {}
+        self.forget()
 
     async def move(self, asked: Move) -> None:
         """Raises LinkError if a command is not acknowledged."""
@@ -92,6 +93,15 @@ class Commander:
             answered = time.monotonic()
         if looked - began > LATE * move.over + TICK:
             self.note("late", f"{actuator.name}: a ramp of {move.over:.3g} s took {looked - began:.3g} s")
+
+    async def position(self, name: str) -> float:
+        return await self._position(self._site.actuators[name])
+
+    def forget(self) -> None:
+        """The emulated plant has been reset, so nothing is where it was last sent."""
+        self._acknowledged.clear()
+        self._tried.clear()
+        self.checks = {name: FeedbackCheck(actuator) for name, actuator in self._site.actuators.items()}
 
     def check_feedback(self, passed: float = 0.0) -> None:
         """Stops the test if a feedback has proved not to follow. `passed` is the seconds since last time."""

@@ -5,6 +5,7 @@ from collections.abc import Awaitable, Callable, Mapping
 
 from firmware_interface.clock import now
 from firmware_interface.driver import CommandingDriver
+from rig.emulator.virtual_plant import VirtualPlant
 from rig.live.session import Operator, Session
 from rig.monitor.monitor import Monitor
 from rig.monitor.results import Alarm
@@ -26,6 +27,8 @@ async def conduct(
     stop: asyncio.Event,
     announce: Callable[[Alarm], None],
     record: CommandLog | None = None,
+    plant: VirtualPlant | None = None,
+    run: Callable[[Runner], Awaitable[None]] = Runner.run,
 ) -> None:
     """Fills in `results`. Setting `stop` aborts the plan, by way of the safe state."""
     watch = Watch(results.plan.site)
@@ -34,7 +37,7 @@ async def conduct(
         def write(source: str, output: str, value: float) -> Awaitable[None]:
             return drivers[source].write(output, value)
 
-        await Runner(results, watch, write, stop, record).run()
+        await run(Runner(results, watch, write, stop, record, plant))
 
     summary = await session.run(monitor, stop, announce, operator=Operator(watch, job, results.armed))
     told = set(map(str, results.halts))

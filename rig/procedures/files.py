@@ -1,58 +1,29 @@
-"""A plan's results, as files and on the console."""
+"""A plan's results, as JSON and JUnit XML."""
 
 import json
 from dataclasses import asdict
 from pathlib import Path
 
 from firmware_interface.samples import SECOND
-from rig.cli.console import print_json, tell
-from rig.cli.summaries import alarms_json
-from rig.outputs.listings import utc_text
+from rig.outputs.listings import alarms_json, utc_text
 from rig.outputs.staging import staged
 from rig.plain import unknown_as_null
 from rig.procedures.command_log import command_json
 from rig.procedures.junit import junit_xml
 from rig.procedures.results import CaptureResult, Finding, Results
-from rig.procedures.wording import check_text
 
 FORMAT = 1
-RESULTS = "results.json"
+RESULTS, REPORT = "results.json", "report.html"
 
 
 def write_results(results: Results, out: Path) -> None:
-    with staged(out) as scratch:
-        text = json.dumps(unknown_as_null(_results_json(results)), indent=1, allow_nan=False)
+    with staged(out, [out / REPORT]) as scratch:
+        text = json.dumps(unknown_as_null(results_json(results)), indent=1, allow_nan=False)
         (scratch / RESULTS).write_text(text + "\n", encoding="utf-8")
         (scratch / "junit.xml").write_text(junit_xml(results), encoding="utf-8")
 
 
-def show_results(results: Results, out: Path, as_json: bool) -> None:
-    if as_json:
-        print_json({**_results_json(results), "out": str(out)})
-    else:
-        print(*_summary(results), f"Results: {out}", sep="\n", flush=True)
-    if results.safe_state == "incomplete":
-        lines = [
-            "THE SAFE STATE WAS NOT REACHED. Make the equipment safe by hand.",
-            *results.safe_state_problems,
-        ]
-        tell("\n  ".join(lines))
-
-
-def _summary(results: Results) -> list[str]:
-    lines = []
-    for result in results.cases:
-        lines.append(f"{result.outcome if result.ran else 'not run':8} {result.case.name}")
-        for finding in (finding for capture in result.captures for finding in capture.findings):
-            lines += (f"    {check_text(finding, c)}{'' if c.passed else '  MISSED'}" for c in finding.checks)
-            lines += (f"    {finding.sensor}: {problem}" for problem in finding.problems)
-    lines += (f"In {note.during}: {note.text}" for note in results.notes)
-    if results.safe_state != "not run":
-        lines.append(f"Safe state: {results.safe_state}.")
-    return [*lines, f"{results.outcome.upper()}: {results.reason or 'every case passed'}."]
-
-
-def _results_json(results: Results) -> dict[str, object]:
+def results_json(results: Results) -> dict[str, object]:
     return {
         "format": FORMAT,
         "plan": results.plan.name,
@@ -60,6 +31,7 @@ def _results_json(results: Results) -> dict[str, object]:
         "outcome": results.outcome,
         "reason": results.reason,
         "armed": results.armed,
+        "emulated": results.plan.plant is not None,
         "time": results.started / SECOND,
         "utc": utc_text(results.started),
         "data": results.data,
@@ -72,6 +44,8 @@ def _results_json(results: Results) -> dict[str, object]:
                 "ran": result.ran,
                 "duration_s": result.seconds,
                 "captures": [_capture_json(capture) for capture in result.captures],
+                "expectations": [asdict(each) for each in result.expectations],
+                "loop_delay_s": result.loop_delay and asdict(result.loop_delay),
             }
             for result in results.cases
         ],

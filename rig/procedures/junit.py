@@ -28,8 +28,8 @@ def junit_xml(results: Results) -> str:
         elif result.outcome != Outcome.PASS:
             tag = "failure" if result.outcome == Outcome.FAIL else "error"
             SubElement(case, tag, type=str(result.outcome), message=result.reason)
-        findings = [finding for capture in result.captures for finding in capture.findings]
-        lines = [check_text(finding, check) for finding in findings for check in finding.checks]
+        lines = [check_text(finding, check) for finding in result.findings for check in finding.checks]
+        lines += map(str, result.expectations)
         lines += (note.text for note in results.notes if note.during == result.case.name)
         if lines:
             SubElement(case, "system-out").text = "\n".join(lines)

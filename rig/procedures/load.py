@@ -7,12 +7,15 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from rig.emulator.loop_delay import MAX_DELAY, MAX_DELAY_WITHOUT_CONTROLLER
+from rig.emulator.terminals import terminals_of
 from rig.errors import InputError, suggestion
-from rig.procedures.plan import Capture, Case, Plan
+from rig.procedures.conditions import Scope
+from rig.procedures.plan import Capture, Case, Controller, Plan, PlantSettings, title_of
 from rig.procedures.steps import read_steps
 from rig.site.document import Place, parse_toml, read_text, tidy_text
-from rig.site.errors import Problems
-from rig.site.fields import Text
+from rig.site.errors import Fault, Problems
+from rig.site.fields import Duration, Flag, Text, one_of, whole_number
 from rig.site.load import check_format, load_site
 from rig.site.model import Move, Site
 from rig.site.tables import Table, TableReader
@@ -30,56 +33,102 @@ class PlanTable(Table):
     matrix: Any = None
     steps: Annotated[Any, Field(description='[{ wait = "1 s" }], or a [[steps]] heading for each step')]
     teardown: Any = None
+    repeat: Annotated[int, whole_number(1, MOST_CASES)] = 1
+    plant: Any = None
+    controller: Any = None
 
 
-def load_plan(path: Path) -> Plan:
+class PlantTable(Table):
+    reset: Flag = True
+    max_delay: Duration | None = None
+
+
+class ControllerTable(Table):
+    outputs: Annotated[Any, Field(description='["run", "speed"], the actuators that it writes')]
+    connects_within: Duration = 60.0
+    writes: Annotated[str, one_of("each scan", "on change")] = "each scan"
+    silent_for: Duration = 2.0
+
+
+def load_plan(path: Path, *, emulate: bool = False, site_file: Path | None = None) -> Plan:
+    """With `emulate` it runs on the emulator, and not on a real rig. `site_file` replaces its own."""
     text = tidy_text(read_text(path, "test plan", "Check the path."))
     document = parse_toml(text, path)
     problems = Problems(path, text)
     table = _read_top(document, problems)
-    if not (path.parent / table.site).is_file():
+    if site_file is None and not (path.parent / table.site).is_file():
         problems.add(
             ("site",), f"there is no file {path.parent / table.site}. The path counts from the plan."
         )
     rows = _matrix_rows(document.get("matrix", {}), problems)
-    if isinstance(table.steps, list) and (count := len(rows) * len(table.steps)) > MOST_STEPS:
+    if isinstance(table.steps, list) and (count := table.repeat * len(rows) * len(table.steps)) > MOST_STEPS:
         problem = f"make {count:,} steps over all cases, and a plan has at most {MOST_STEPS:,}. Split it."
         problems.add(("steps",), problem)
     problems.raise_if_any()
-    site = load_site(path.parent / table.site)
+    site = load_site(site_file or path.parent / table.site)
     reader = TableReader(problems, site.network.fluid if site.network else Fluid())
     name = table.name or path.stem
+    max_delay = MAX_DELAY_WITHOUT_CONTROLLER if table.controller is None else MAX_DELAY
+    plant = PlantSettings(False, max_delay) if emulate else None
+    if table.plant is not None and (own := reader.read(PlantTable, table.plant, "plant")):
+        plant = PlantSettings(own.reset, own.max_delay or max_delay)
+    problems.raise_if_any()
+    controller = None if table.controller is None else _read_controller(table.controller, site, plant, reader)
+    problems.raise_if_any()
+    scope = Scope(site, reader.fluid, plant is not None, controller.outputs if controller else ())
 
-    teardown = () if table.teardown is None else read_steps(table.teardown, "teardown", site, reader)
+    teardown = () if table.teardown is None else read_steps(table.teardown, "teardown", scope, reader)
     cases, used = [], set[str]()
     for row in rows:
         filled = _fill(table.steps, ("steps",), row, used, problems)
         problems.raise_if_any()
-        steps = read_steps(filled, "steps", site, reader)
-        title = ", ".join(f"{key} = {value}" for key, value in row.items())
+        steps = read_steps(filled, "steps", scope, reader)
+        title = title_of(row)
         if len(problems):  # later cases would only repeat them
             raise InputError(f"{problems.error()}\n  (in the case {title})") if row else problems.error()
-        cases.append(Case(title or name, row, steps))
+        runs = [f", run {number + 1}" for number in range(table.repeat)] if table.repeat > 1 else [""]
+        cases += [Case(f"{title or name}{run}", row, steps) for run in runs]
     for key in rows[0].keys() - used:
         problems.add(("matrix", key), f'no step uses it. Write "${key}" in place of a value, or remove it.')
     if not any(isinstance(step, Capture) for step in cases[0].steps):
         problems.add(("steps",), "no step is a `capture`, so nothing would be judged. Add one.")
     problems.raise_if_any()
-    return Plan(name, path, site, tuple(cases), teardown)
+    return Plan(name, path, site, tuple(cases), teardown, plant, controller)
+
+
+def _read_controller(
+    written: object, site: Site, plant: PlantSettings | None, reader: TableReader
+) -> Controller | None:
+    if table := reader.read(ControllerTable, written, "controller"):
+        with reader.problems.at("controller"):
+            if plant is None:
+                raise InputError("a controller is tested on the emulated plant. Add a [plant] heading.")
+            outputs, writable = table.outputs, terminals_of(site)
+            if not isinstance(outputs, list) or not outputs or not all(isinstance(o, str) for o in outputs):
+                raise Fault(
+                    "outputs", 'needs the names of the actuators that it writes, like ["run", "speed"].'
+                )
+            for name in (name for name in outputs if name not in writable):
+                hint = suggestion(name, writable) if writable else f"Add [actuators.{name}] to the site file."
+                raise Fault("outputs", f'there is no actuator "{name}". {hint}')
+            silence = table.silent_for if table.writes == "each scan" else None
+            return Controller(tuple(outputs), table.connects_within, silence)
+    return None
 
 
 def check_armable(plan: Plan) -> None:
     """Refuses to command equipment that could not be brought to safety."""
     site = plan.site
     problems = Problems(site.path, site.text)
-    if site.safe_state is None:
+    if site.safe_state is None and plan.plant is None:
         problem = (
             "--arm is refused, as there is no [safe_state] to run if the test goes wrong. Add one, like "
             'steps = [{ ramp = "valve", to = "0 %", over = "10 s" }].'
         )
         problems.add((), problem)
     else:
-        moves = [*plan.moves, *(step for step in site.safe_state.steps if isinstance(step, Move))]
+        safe_steps = site.safe_state.steps if site.safe_state else ()
+        moves = [*plan.moves, *(step for step in safe_steps if isinstance(step, Move))]
         for name in dict.fromkeys(move.actuator for move in moves if _starts_blind(move, site)):
             problem = (
                 "is ramped, but nothing says where it starts from. Add a sensor that reads it back, "
@@ -91,7 +140,8 @@ def check_armable(plan: Plan) -> None:
 
 def _starts_blind(move: Move, site: Site) -> bool:
     actuator = site.actuators[move.actuator]
-    return bool(move.over or actuator.max_rate) and actuator.feedback is None and actuator.initial is None
+    is_relative = move.over or actuator.max_rate or math.isnan(move.target)
+    return bool(is_relative) and actuator.feedback is None and actuator.initial is None
 
 
 def _read_top(document: dict[str, Any], problems: Problems) -> PlanTable:

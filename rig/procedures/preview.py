@@ -25,9 +25,11 @@ def cautions(plan: Plan) -> Iterator[str]:
     """What whoever arms it should know."""
     site = plan.site
     commanded = [site.actuators[name] for name in dict.fromkeys(move.actuator for move in plan.moves)]
-    if unguarded := [
-        each.name for each in commanded if not isinstance(site.sources[each.source], SerialSource)
-    ]:
+    if plan.plant is None and (
+        unguarded := [
+            each.name for each in commanded if not isinstance(site.sources[each.source], SerialSource)
+        ]
+    ):
         yield (
             f"There is no watchdog for {', '.join(unguarded)}. If this computer or its link fails, or the "
             "program is killed, each stays as it was last commanded, unless its own controller acts."

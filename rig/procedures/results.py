@@ -1,10 +1,12 @@
 """What a run of a plan found. Times are UTC nanoseconds; values are in their own sensor's unit."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+from rig.emulator.loop_delay import LoopDelay
 from rig.monitor.results import Alarm
+from rig.monitor.series import Times, Values
 from rig.procedures.plan import Case, Plan
 
 
@@ -60,10 +62,24 @@ class Finding:
 
 
 @dataclass(frozen=True)
+class Expectation:
+    """A rule of `expect`, or anything else that a case is judged by."""
+
+    rule: str
+    outcome: Outcome
+    found: str
+
+    def __str__(self) -> str:
+        return f"{self.rule}: {self.found}"
+
+
+@dataclass(frozen=True)
 class CaptureResult:
     start: int
     end: int
     findings: list[Finding]
+    expectations: list[Expectation] = field(default_factory=list)
+    traces: Mapping[str, tuple[Times, Values]] = field(default_factory=dict)  # that the rules were judged on
 
 
 @dataclass
@@ -74,6 +90,16 @@ class CaseResult:
     ran: bool = False
     seconds: float = 0.0
     captures: list[CaptureResult] = field(default_factory=list)
+    others: list[Expectation] = field(default_factory=list)  # that were not met, outside its captures
+    loop_delay: LoopDelay | None = None  # of the plan's own emulator
+
+    @property
+    def findings(self) -> list[Finding]:
+        return [finding for capture in self.captures for finding in capture.findings]
+
+    @property
+    def expectations(self) -> list[Expectation]:
+        return [*(each for capture in self.captures for each in capture.expectations), *self.others]
 
 
 @dataclass(slots=True)
@@ -115,6 +141,12 @@ class Results:
         if self.halts:
             return self.halts[0].outcome
         return worst(case.outcome for case in self.cases) if self.finished else Outcome.ABORTED
+
+    @property
+    def unsafe_text(self) -> str:
+        return "\n  ".join(
+            ["THE SAFE STATE WAS NOT REACHED. Make the equipment safe by hand.", *self.safe_state_problems]
+        )
 
     @property
     def reason(self) -> str:

@@ -1,8 +1,9 @@
 """Steps and findings in words."""
 
-from rig.procedures.plan import Allowance, Capture, Steady, Step
+from rig.procedures.plan import Adjust, Allowance, Capture, Inject, Steady, Step, Until
 from rig.procedures.results import Check, Finding
 from rig.site.model import Site, Wait
+from rig.site.moves import SWITCH_VERBS
 
 
 def amount(value: float, unit: str) -> str:
@@ -13,13 +14,21 @@ def step_text(step: Step, site: Site) -> str:
     if isinstance(step, Wait):
         return f"wait {step.seconds:g} s"
     if isinstance(step, Capture):
-        return f"capture {step.seconds:g} s more, and judge {', '.join(step.judge)}"
+        judged = [*step.judge, *([f"{len(step.expect)} rule(s)"] if step.expect else [])]
+        return f"capture {step.seconds:g} s more, and judge {', '.join(judged)}"
+    if isinstance(step, Until):
+        return f"wait up to {step.timeout:g} s until {step.condition.text}"
+    if isinstance(step, Inject):
+        return f"inject {step.words}"
+    if isinstance(step, Adjust):
+        target = amount(step.target, site.sensors[step.meter].unit)
+        return f"adjust {step.actuator} until {step.meter} reads {target}"
     if isinstance(step, Steady):
         within = _allowance_text(step.within, site.sensors[step.sensor].unit)
         return f"wait up to {step.timeout:g} s for {step.sensor} to stay within {within} for {step.hold:g} s"
     actuator = site.actuators[step.actuator]
-    if actuator.sets == "running":
-        return f"{'start' if step.target else 'stop'} {actuator.name}"
+    if actuator.on_off:
+        return f"{SWITCH_VERBS[actuator.sets][bool(step.target)]} {actuator.name}"
     change = f"{actuator.name} to {amount(step.target, actuator.unit)}"
     return f"ramp {change} over {step.over:g} s" if step.over else f"set {change}"
 

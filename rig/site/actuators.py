@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -26,7 +26,7 @@ CONTACT_FOLLOWS_WITHIN = 60.0  # s; a run contact opens only at the end of a sof
 
 
 class ActuatorTable(WiredTable):
-    sets: Annotated[str, one_of("position", "speed", "running"), Field(description='"position"')]
+    sets: Annotated[str, one_of("position", "open", "speed", "running"), Field(description='"position"')]
     at: Text | None = None
     unit: Text | None = None
     full_scale: Text | None = None
@@ -37,6 +37,7 @@ class ActuatorTable(WiredTable):
     tolerance: Any = None
     initial: Any = None
     follows_within: Duration | None = None
+    travel_time: Duration | None = None
 
 
 class SafeStateTable(Table):
@@ -83,7 +84,9 @@ def read_safe_state(
                 if isinstance(step, Move):
                     _check_reachable(step.target, actuators[step.actuator], "to")
     if not len(reader.problems) and not any(isinstance(step, Move) for step in steps):
-        reader.problems.add(("safe_state", "steps"), "commands nothing. Add a `ramp`, `set` or `stop`.")
+        reader.problems.add(
+            ("safe_state", "steps"), "commands nothing. Add a `ramp`, `set`, `close` or `stop`."
+        )
     return SafeState(tuple(steps), table.retry_for)
 
 
@@ -96,7 +99,9 @@ def _check_reachable(value: float, actuator: Actuator, key: str) -> None:
 def _build(name: str, table: ActuatorTable, layout: Layout) -> tuple[Actuator, Readings]:
     if table.source is None:
         raise Fault("source", 'is missing. Add source = "NAME", the device that takes its commands.')
-    switch = table.sets == "running"
+    switch, sets = table.sets in ("running", "open"), "position" if table.sets == "open" else table.sets
+    if table.travel_time is not None and table.sets != "open":
+        raise Fault("travel_time", 'is only for sets = "open". Give `max_rate` instead.')
     if switch:
         for key in table.given("min", "max", "max_rate", "tolerance", "initial"):
             raise Fault(key, "is not for something that is on or off; remove it.")
@@ -107,19 +112,19 @@ def _build(name: str, table: ActuatorTable, layout: Layout) -> tuple[Actuator, R
     drives = None
     if table.at is not None:
         with blame("at"):
-            spot = find_spot(table.at, table.sets, layout)
+            spot = find_spot(table.at, sets, layout)
         if spot and layout.network:
             try:
                 drives = driven_input(spot, layout.network)
             except InputError:
-                needed = "a valve" if table.sets == "position" else "a pump"
+                needed = "a valve" if sets == "position" else "a pump"
                 raise Fault("at", f'"{table.at}" is not {needed}, as sets = "{table.sets}" needs.') from None
     rated_speed = getattr(layout.devices.get(table.at or ""), "rated_speed", None)
-    readings = Readings(table.sets, table.unit or "1", layout.fluid, None, table.full_scale, rated_speed)
+    readings = Readings(sets, table.unit or "1", layout.fluid, None, table.full_scale, rated_speed)
     linear = readings.to_solver(modelled=drives is not None)
     actuator = Actuator(
         name=name,
-        sets=table.sets,
+        sets=sets,
         unit=readings.unit,
         scale=linear.scale,
         offset=linear.offset,
@@ -129,7 +134,9 @@ def _build(name: str, table: ActuatorTable, layout: Layout) -> tuple[Actuator, R
         max=linear.reading(1.0),
         tolerance=linear.reading(0.5),
         follows_within=table.follows_within
-        or (CONTACT_FOLLOWS_WITHIN if switch else Actuator.follows_within),
+        or (CONTACT_FOLLOWS_WITHIN if sets == "running" else Actuator.follows_within),
+        on_off=switch,
+        travel_time=table.travel_time,
     )
     return actuator if switch else _bounded(actuator, table, layout.fluid), readings
 
@@ -146,7 +153,13 @@ def _bounded(actuator: Actuator, table: ActuatorTable, fluid: Fluid) -> Actuator
     if actuator.drives and actuator.sets == "position" and values["max"] > actuator.max * (1 + 1e-9):
         raise Fault("max", f"is beyond fully open, {actuator.max:g} {actuator.unit}.")
     with blame("max_rate"):
-        rate = None if table.max_rate is None else _rate(table.max_rate, actuator, fluid)
+        rate = (
+            None
+            if table.max_rate is None
+            else read_rate(
+                table.max_rate, actuator.unit, lambda change: read_setting(change, actuator, fluid)
+            )
+        )
     return replace(
         actuator,
         min=values["min"],
@@ -157,11 +170,11 @@ def _bounded(actuator: Actuator, table: ActuatorTable, fluid: Fluid) -> Actuator
     )
 
 
-def _rate(written: str, actuator: Actuator, fluid: Fluid) -> float:
+def read_rate(written: str, unit: str, read_change: Callable[[str], float]) -> float:
     parts = re.fullmatch(r"(.+)/\s*([^\W\d]+)", written)
     if parts is None:
-        raise InputError(f'must be a change in a time, like "20 {actuator.unit}/s".')
-    rate = read_setting(parts[1], actuator, fluid) / parse_quantity(f"1 {parts[2]}", "time")[0]
+        raise InputError(f'must be a change in a time, like "20 {unit}/s".')
+    rate = read_change(parts[1]) / parse_quantity(f"1 {parts[2]}", "time")[0]
     if rate <= 0:
         raise InputError("must be more than zero.")
     return rate

@@ -7,8 +7,8 @@ import numpy as np
 
 from rig.errors import suggestion
 from rig.site.devices import DEVICE_SECTIONS
-from rig.site.model import Derived, Rating
-from rig.site.nodes import NODE_TYPES
+from rig.site.model import Derived, Rating, WetWell
+from rig.site.nodes import NODE_TYPES, ReservoirTable
 from rig.site.pipes import PipeTable
 from rig.site.tables import TableReader
 from solver import Fluid, Network, Pipe
@@ -27,6 +27,7 @@ class Layout:
     derived: dict[str, dict[str, Derived]] = field(default_factory=dict)
     wave_speed_uncertainties: dict[str, float] = field(default_factory=dict)
     materials: dict[str, str] = field(default_factory=dict)  # of the pipes that name one
+    wet_wells: dict[str, WetWell] = field(default_factory=dict)
     network: Network | None = None  # None if there are no pipes, or any table has a fault
     # Every name in the file, with those whose tables have faults, so that one fault is told once.
     declared: dict[str, list[str]] = field(default_factory=dict)
@@ -59,6 +60,8 @@ def read_layout(document: dict[str, Any], reader: TableReader) -> Layout:
             with reader.problems.at("nodes", name):
                 layout.nodes[name] = node.build(reader.fluid)
                 layout.devices |= node.attachments(name)
+                if isinstance(node, ReservoirTable) and (well := node.wet_well()):
+                    layout.wet_wells[name] = well
     attached_at = list(layout.devices)
     for name, written in sections["pipes"].items():
         if pipe := reader.read(PipeTable, written, "pipes", name):

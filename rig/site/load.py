@@ -59,6 +59,7 @@ def parse_site(text: str, path: Path | str, *, allow_unused_sources: bool = Fals
         wave_speed_uncertainties=layout.wave_speed_uncertainties,
         materials=layout.materials,
         derived=layout.derived,
+        wet_wells=layout.wet_wells,
         ratings=layout.ratings,
         sensors=sensors,
         actuators=actuators,

@@ -11,7 +11,7 @@ from rig.site.drift import DriftLimits
 from rig.site.policy import PIPE_RULES, Policy
 from rig.site.receivers import Receiver
 from rig.site.tolerances import Tolerances
-from solver import Input, Network, Probe, Settings
+from solver import Input, Network, Probe, Schedule, Settings
 
 Role = Literal["compare", "drive", "track", "virtual"]
 # The solver's signal for what an actuator sets, and a sensor reads back.
@@ -38,6 +38,7 @@ class Sensor:
     offset: float = 0.0
     role: Role = "compare"
     column: str  # its name in a recording
+    at: str | None = None  # as the user wrote it
     probe: Probe | None = None  # where the model gives its value; None if it is only recorded
     drives: Input | None = None
     zone: tuple[tuple[Input, float], ...] = ()  # the demands that a flow meter drives, and their shares
@@ -58,6 +59,11 @@ class Sensor:
     def lag(self) -> float:
         """Seconds to take off its stamps. The damping of a sensor that the model follows counts as delay."""
         return self.delay + (self.damping if self.role in ("drive", "track") else 0.0)
+
+    @property
+    def is_mains_contact(self) -> bool:
+        """It reads 1 while the pumps have their supply."""
+        return self.measures == "mains" and self.unit == "1"
 
     @property
     def shows_moves(self) -> bool:
@@ -82,6 +88,8 @@ class Actuator:
     tolerance: float  # how near its target the feedback must come
     initial: float | None = None  # where it is taken to stand until commanded, if it has no feedback
     follows_within: float = 5.0  # s for which its feedback may stand still, away from the command
+    on_off: bool = False  # it is either at `min` or at `max`
+    travel_time: float | None = None  # s that an emulated one takes from one to the other
 
 
 @dataclass(frozen=True)
@@ -110,6 +118,14 @@ class Rating:
 
     max_pressure: float | None = None
     min_pressure: float | None = None
+
+
+@dataclass(frozen=True)
+class WetWell:
+    """A reservoir whose level, in the emulator, follows its flows."""
+
+    area: float
+    inflow: float | Schedule
 
 
 @dataclass(frozen=True)
@@ -162,6 +178,7 @@ class Site:
     wave_speed_uncertainties: Mapping[str, float] = field(default_factory=dict)  # shares, where stated
     stop_times: Mapping[str, float] = field(default_factory=dict)  # by pump, where stated
     vanes: Mapping[str, int] = field(default_factory=dict)  # by pump, where stated
+    wet_wells: Mapping[str, WetWell] = field(default_factory=dict)  # by reservoir
     sensors: Mapping[str, Sensor] = field(default_factory=dict)  # in the file's order
     sources: Mapping[str, Source] = field(default_factory=dict)
     actuators: Mapping[str, Actuator] = field(default_factory=dict)

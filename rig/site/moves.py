@@ -16,6 +16,7 @@ from rig.site.units import find_unit, split_quantity
 from solver import Fluid
 
 Target = Annotated[Any, Field(description='"0 %"')]
+SWITCH_VERBS = {"running": ("stop", "start"), "position": ("close", "open")}  # off, then on
 
 
 class SetTable(Table):
@@ -37,6 +38,14 @@ class StartTable(Table):
     start: Text
 
 
+class OpenTable(Table):
+    open: Text
+
+
+class CloseTable(Table):
+    close: Text
+
+
 class WaitTable(Table):
     wait: Duration
 
@@ -46,6 +55,8 @@ MOVE_TABLES: dict[str, type[Table]] = {
     "ramp": RampTable,
     "stop": StopTable,
     "start": StartTable,
+    "open": OpenTable,
+    "close": CloseTable,
     "wait": WaitTable,
 }
 
@@ -79,19 +90,25 @@ def build_move(table: Table, actuators: Mapping[str, Actuator], fluid: Fluid) ->
         return Wait(table.wait)
     verb = next(verb for verb, kind in MOVE_TABLES.items() if isinstance(table, kind))
     name = getattr(table, verb)
-    if name not in actuators:
-        hint = suggestion(name, actuators) if actuators else f"Add [actuators.{name}] to the site file."
-        raise Fault(verb, f'there is no actuator "{name}". {hint}')
-    actuator = actuators[name]
+    with blame(verb):
+        actuator = find_actuator(name, actuators)
+    verbs = SWITCH_VERBS[actuator.sets] if actuator.on_off else ("set", "ramp")
+    if verb not in verbs and actuator.on_off:
+        raise Fault(verb, f'"{name}" is on or off. Write {verbs[0]} = "{name}" or {verbs[1]} = "{name}".')
+    if verb not in verbs:
+        raise Fault(verb, f'"{name}" sets a {actuator.sets}. Use `set` or `ramp`, with `to`.')
     if isinstance(table, SetTable | RampTable):
-        if actuator.sets == "running":
-            raise Fault(verb, f'"{name}" is on or off. Write stop = "{name}" or start = "{name}".')
         with blame("to"):
             target = read_setting(table.to, actuator, fluid)
         return Move(name, target, table.over if isinstance(table, RampTable) else 0.0)
-    if actuator.sets != "running":
-        raise Fault(verb, f'"{name}" sets a {actuator.sets}. Use `set` or `ramp`, with `to`.')
-    return Move(name, actuator.max if verb == "start" else actuator.min)
+    return Move(name, actuator.max if verb == verbs[1] else actuator.min)
+
+
+def find_actuator(name: str, actuators: Mapping[str, Actuator]) -> Actuator:
+    if name not in actuators:
+        hint = suggestion(name, actuators) if actuators else f"Add [actuators.{name}] to the site file."
+        raise InputError(f'there is no actuator "{name}". {hint}')
+    return actuators[name]
 
 
 def read_setting(written: object, actuator: Actuator, fluid: Fluid) -> float:

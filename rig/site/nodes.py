@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from rig.site.attached import ATTACHED, AttachedTable
+from rig.site.errors import Fault
 from rig.site.fields import (
     Elevation,
     Text,
@@ -13,7 +14,7 @@ from rig.site.fields import (
     rescaled,
     scheduled,
 )
-from rig.site.model import demand_name
+from rig.site.model import WetWell, demand_name
 from rig.site.tables import Table, combined
 from solver import Fluid, Junction, PressureDemand, Reservoir, Schedule
 from solver.devices.base import Device
@@ -60,6 +61,20 @@ class ReservoirTable(NodeTable):
     pressure: Annotated[
         float | Schedule | None, scheduled(line_pressure, '[["0 s", "5 bar"], ["9 s", "4 bar"]]')
     ] = None
+    area: Annotated[float | None, read_by(quantity("area"))] = None
+    inflow: Annotated[
+        float | Schedule, scheduled(quantity("flow"), '[["0 s", "5 L/s"], ["60 s", "20 L/s"]]')
+    ] = 0.0
+
+    def wet_well(self) -> WetWell | None:
+        self.require_for("inflow", "area", '"4 m2"')
+        if self.area is None:
+            return None
+        if self.area <= 0:
+            raise Fault("area", "must be more than zero.")
+        if isinstance(self.head, Schedule) or isinstance(self.pressure, Schedule):
+            raise Fault("area", "makes the level follow the flows, so it cannot have a schedule too.")
+        return WetWell(self.area, self.inflow)
 
     def build(self, fluid: Fluid) -> Node:
         self.require_one("head", "pressure", 'head = "50 m"')

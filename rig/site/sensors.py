@@ -100,6 +100,7 @@ def _build(name: str, table: SensorTable, layout: Layout, problems: Problems) ->
         offset=linear.offset - _zero_error(table, readings) * linear.scale,
         role=table.role,
         column=table.column or name,
+        at=table.at,
         probe=probe,
         drives=drives,
         zone=zone,

@@ -16,6 +16,8 @@ from rig.store.folder import DataFolder
 from rig.store.layout import is_data_folder
 from rig.store.records import Run
 
+DEFAULT_FOLDERS = Path("surgerig-data")
+
 
 def check_owner(folder: Path, site: Site) -> None:
     run, file = _latest_run(folder)

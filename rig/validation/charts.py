@@ -23,13 +23,13 @@ def draw(
     for name in (name for name in site.sensors if name in traces and name in modelled.values):
         sensor, (times, measured), predicted = site.sensors[name], traces[name], modelled.values[name]
         label = f"{sensor.measures} [{sensor.unit}]"
-        lines = [_line("measured", times, measured, "first"), _line("model", times, predicted, "second")]
+        lines = [thinned("measured", times, measured, "first"), thinned("model", times, predicted, "second")]
         if name not in bands:
             others.append(Chart(f"{name} ({sensor.role}, not counted)", "time [s]", label, lines))
             continue
         band = bands[name].band
         overlays.append(Chart(name, "time [s]", label, [_band(times, predicted, band), *lines]))
-        error = _line("model less measured", times, predicted - measured, "first")
+        error = thinned("model less measured", times, predicted - measured, "first")
         residuals.append(Chart(name, "time [s]", label, [_band(times, 0 * band, band), error]))
         if lines := _spectra(times, measured, predicted):
             spectra.append(Chart(name, "frequency [Hz]", f"amplitude [{sensor.unit}]", lines))
@@ -37,7 +37,7 @@ def draw(
     return {"Overlays": overlays + others, "Residuals": residuals, "Spectra": spectra, "Envelope": envelopes}
 
 
-def _line(name: str, x: Values, y: Values, style: Style) -> Line:
+def thinned(name: str, x: Values, y: Values, style: Style) -> Line:
     """Thinned, with every peak kept."""
     if len(x) <= 4 * BUCKETS:
         return Line(name, x, y, style)
@@ -67,8 +67,8 @@ def _spectra(times: Values, measured: Values, predicted: Values) -> list[Line]:
     larger = np.maximum(*amplitudes)
     shown = slice(max(2 * int(np.flatnonzero(larger >= 0.03 * larger.max())[-1]), 32))
     return [
-        _line("measured", frequencies[shown], amplitudes[0][shown], "first"),
-        _line("model", frequencies[shown], amplitudes[1][shown], "second"),
+        thinned("measured", frequencies[shown], amplitudes[0][shown], "first"),
+        thinned("model", frequencies[shown], amplitudes[1][shown], "second"),
     ]
 
 
@@ -88,8 +88,8 @@ def _envelopes(site: Site, traces: Traces, modelled: Modelled) -> Iterator[Chart
                 heads = heads / network.fluid.weight + network.elevation(name, along)
             bars += [(along, heads[0]), (along, heads[1]), (along, np.nan)]
         lines = [
-            _line("model, highest", distance, high, "second"),
-            _line("model, lowest", distance, low, "vapour"),
+            thinned("model, highest", distance, high, "second"),
+            thinned("model, lowest", distance, low, "vapour"),
         ]
         if bars:
             x, y = np.array(bars).T

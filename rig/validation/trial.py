@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_interface.samples import SECOND
+from firmware_interface.samples import SECOND, Block
 from rig.errors import InputError
 from rig.monitor.series import Flags, Times, Values
 from rig.monitor.signals.cleaning import Cleaner
 from rig.recordings.formats import expand_folders, files_of
-from rig.recordings.matching import MatchedRun, open_matched
+from rig.recordings.matching import open_matched
 from rig.recordings.recording import ReadOptions
 from rig.site.model import Site
 
@@ -81,7 +81,10 @@ def file_hashes(path: Path) -> dict[str, str]:
 def _load(site: Site, path: Path, options: ReadOptions, units: Mapping[str, str]) -> list[Trial]:
     recording, runs = open_matched(site, path, options, units)
     names = [str(path)] if len(runs) == 1 else [f"{path}, run {n}" for n in range(1, len(runs) + 1)]
-    trials = [_gather(site, name, run, dated=recording.dated) for name, run in zip(names, runs, strict=True)]
+    trials = [
+        gather_trial(site, name, run.blocks(), run.intervals, dated=recording.dated)
+        for name, run in zip(names, runs, strict=True)
+    ]
     findings = recording.findings
     notes = findings.notes_and_losses()
     if not any(trial.sensors for trial in trials):
@@ -90,10 +93,12 @@ def _load(site: Site, path: Path, options: ReadOptions, units: Mapping[str, str]
     return [replace(trial, hashes=hashes, notes=(*notes, *trial.notes)) for trial in trials if trial.sensors]
 
 
-def _gather(site: Site, name: str, run: MatchedRun, *, dated: bool) -> Trial:
+def gather_trial(
+    site: Site, name: str, blocks: Iterable[Block], intervals: Mapping[str, float], *, dated: bool
+) -> Trial:
     pieces: dict[str, list[tuple[Times, Values, Flags]]] = {}
-    count, cleaner = 0, Cleaner(site, run.intervals)
-    for block in cleaner.clean(run.blocks()):
+    count, cleaner = 0, Cleaner(site, intervals)
+    for block in cleaner.clean(blocks):
         count += block.values.size
         if count > MOST_SAMPLES:
             raise InputError(

@@ -9,9 +9,9 @@ from itertools import pairwise
 import pytest
 
 from firmware_interface.errors import LinkError, OutputsResetError
-from rig.cli.verdicts import write_results
 from rig.procedures.command_log import CommandLog
 from rig.procedures.feedback import FeedbackCheck
+from rig.procedures.files import write_results
 from rig.procedures.results import Command
 from tests.support.plans import BENCH, JUDGE, Bench, VirtualBench
 

@@ -12,11 +12,11 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from rig.cli.verdicts import write_results
 from rig.emulator.devices import serve_devices
 from rig.live.process import INSIST_AFTER
 from rig.live.session import open_session
 from rig.procedures.conduct import blank_results, conduct
+from rig.procedures.files import write_results
 from rig.procedures.load import load_plan
 from rig.store.folder import DataFolder
 from tests.support.background import PATIENCE, in_background

@@ -12,12 +12,12 @@ import pytest
 from firmware_interface.clock import now
 from firmware_interface.errors import LinkError, OutputsResetError
 from firmware_interface.samples import SECOND, Gap, Quality
-from rig.cli.verdicts import write_results
 from rig.errors import InputError
 from rig.monitor.results import Prediction
 from rig.procedures.command_log import CommandLog
 from rig.procedures.commander import Commander, clamp
 from rig.procedures.feedback import FeedbackCheck
+from rig.procedures.files import write_results
 from rig.procedures.load import load_plan
 from rig.procedures.plan import Allowance, Criteria, Steady
 from rig.procedures.preview import preview

@@ -4,8 +4,9 @@ from xml.etree import ElementTree
 
 import pytest
 
-from rig.cli.verdicts import show_results, write_results
+from rig.cli.verdicts import show_results
 from rig.monitor.results import Alarm
+from rig.procedures.files import write_results
 from tests.support.plans import BENCH, JUDGE, Bench
 from tests.support.waiting import eventually
 

@@ -1,12 +1,19 @@
 """Sources on a serial line, framed or text, and the channels of their sensors and actuators."""
 
 import re
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
 from firmware_interface.sources import Source
-from firmware_interface.sources.serial import PortSource, SerialChannel, SerialSource, TextSource, TimeColumn
+from firmware_interface.sources.serial import (
+    PortSource,
+    SerialChannel,
+    SerialSource,
+    TextCommand,
+    TextSource,
+    TimeColumn,
+)
 from firmware_interface.wire.messages import BY_NAME
 from rig.errors import InputError
 from rig.site.addresses import check_serial_port
@@ -16,11 +23,12 @@ from rig.site.sources.base import Point, SourceTable
 from rig.site.tables import TableReader
 
 TICKS = {"s": 1_000_000_000, "ms": 1_000_000, "us": 1000, "µs": 1000}
+COMMAND_KEYS = ("command", "decimals", "on", "off")
 MAX_OUTPUT_NAME = 48  # bytes, so that a command fits the firmware's buffer
 
 
 class PortTable(SourceTable):
-    wired_by = ("channel",)
+    wired_by: ClassVar[tuple[str, ...]] = ("channel",)
 
     port: Annotated[Text, Field(description='"/dev/ttyUSB0" or "COM3"')]
     baud: Annotated[int | None, whole_number(50, 100_000_000)] = None
@@ -48,6 +56,8 @@ class SerialTable(PortTable):
 
 
 class TextTable(PortTable):
+    wired_by = ("channel", *COMMAND_KEYS)
+
     decimal: Annotated[str | None, one_of(".", ",")] = None
     fields: Annotated[int | None, whole_number(1, 256)] = None
     time: Any = None
@@ -62,7 +72,9 @@ class TextTable(PortTable):
 
     def wire(self, source: PortSource, point: Point, reader: TableReader) -> SerialChannel:
         if point.output:
-            raise Fault("source", 'a serial-text source only reads. An actuator needs a type like "serial".')
+            return _text_command(point)
+        for key in point.written.keys() & COMMAND_KEYS:
+            raise Fault(key, "is for an actuator. Remove it.")
         wired = super().wire(source, point, reader)
         if self.time is not None and self.time["channel"] == wired.channel:
             raise InputError(f"channel {wired.channel} is the source's time column. Positions count from 0.")
@@ -94,6 +106,31 @@ class TextTable(PortTable):
                 )
         elif self.fields is not None and where >= self.fields:
             raise InputError(f"lines have {self.fields} field(s), at positions 0 to {self.fields - 1}.")
+
+
+def _text_command(point: Point) -> TextCommand:
+    written, is_switch = point.written, point.written.get("sets") in ("open", "running")
+    examples = {"on": "V1", "off": "V0"} if is_switch else {"command": "P{}"}
+    for key in written.keys() & {"channel", *COMMAND_KEYS} - {
+        *examples,
+        *(() if is_switch else ("decimals",)),
+    }:
+        raise Fault(key, f"is not for this actuator, which takes {' and '.join(f'`{k}`' for k in examples)}.")
+    for key, example in examples.items():
+        text = written.get(key)
+        if not isinstance(text, str) or not text.strip() or re.search("[\r\n]", text.rstrip("\r\n")):
+            raise Fault(key, f'needs the one line of text that the device takes, like {key} = "{example}".')
+    decimals = written.get("decimals", 2)
+    if type(decimals) is not int or not 0 <= decimals <= 9:
+        raise Fault("decimals", "must be a whole number from 0 to 9.")
+    if is_switch and written["on"] == written["off"]:
+        raise Fault("off", "must differ from `on`.")
+    if not is_switch and written["command"].count("{}") != 1:
+        raise Fault("command", 'needs {} once, where the number goes, like "P{}".')
+    texts = {key: written[key] for key in examples}
+    return TextCommand(
+        name=point.name, channel=point.name, unit=point.unit, signal=point.signal, decimals=decimals, **texts
+    )
 
 
 def _channel(where: object) -> int | str:

@@ -1,0 +1,1 @@
+"""The functions and results that `import surgerig` offers. The commands call the same ones."""
