@@ -78,7 +78,7 @@ def test_each_case_has_a_fresh_plant_and_its_own_verdict(tmp_path):
         steps = [
             { inject = "$fault" },
             { until = "level below 1.06 m", timeout = "0.5 s" },
-            { capture = "0.4 s", judge.discharge.low = "2.4 bar", expect = [{ never = "level above 1.2 m" }] },
+            { capture = "0.4 s", judge.discharge.low = "2.4 bar", expect = [{never = "level above 1.2 m"}] },
         ]
         [matrix]
         fault = [

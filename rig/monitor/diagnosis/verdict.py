@@ -30,7 +30,7 @@ from rig.monitor.signals.noise import moving_mean
 from rig.site.model import Site
 from solver import Pump
 
-LEARNT_SPEED_ERROR = 0.01
+LEARNT_SPEED_ERROR, WORST_OUTFLOW_MISFIT = 0.01, 0.6
 
 
 def diagnose(site: Site, capture: Capture, known: Circumstances) -> Diagnosis:
@@ -59,7 +59,8 @@ def with_flow(site: Site, found: Diagnosis, outflow: Outflow | None) -> Diagnosi
     assert site.network is not None
     if outflow is None:
         return found
-    if not outflow.flow:
+    # Among consumers, a wave that no outflow fits has a size that means nothing.
+    if not outflow.flow or (has_consumers(site.network) and outflow.misfit > WORST_OUTFLOW_MISFIT):
         kind = kinds.DEMAND if has_consumers(site.network) else UNKNOWN
         return Diagnosis(kind, ("No outflow at one place fits the fronts, so it is no burst.",))
     size = (

@@ -38,7 +38,7 @@ class Match:
 
     costs: Values  # chi squared
     sizes: Values  # the factor on its heads
-    misfits: Values  # RMS at the sensor that moved most, as a share of the swing there
+    misfits: Values  # at the sensor that moved most, as a share of its wave, both weighted
 
 
 @dataclass(frozen=True)

@@ -116,6 +116,19 @@ class Unknowns:
             for each, changes in zip(self.all, edges, strict=True)
         )
 
+    def with_usual_shares(self, guesses: Sequence[Values]) -> Values:
+        """The last guess, with its whole travel time shared among the pipes as it is on average.
+
+        A surge tells the whole time well, and each pipe's share of it poorly.
+        """
+        stated = np.array(
+            [self._network.pipes[self.all[number].subject].travel_time for number in self.speeds]
+        )
+        times = stated / np.exp(np.array(guesses)[:, self.speeds])
+        totals, guess = times.sum(axis=1, keepdims=True), guesses[-1].copy()
+        guess[self.speeds] = np.log(stated / (totals[-1] * (times / totals).mean(axis=0)))
+        return guess
+
     def settings(self, guess: Values) -> solver.Settings:
         gas = self._settings.gas_fraction * math.exp(self.change(guess, learnt.FREE_GAS))
         return replace(self._settings, gas_fraction=min(gas, MOST_GAS))

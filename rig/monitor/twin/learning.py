@@ -36,7 +36,7 @@ from rig.monitor.twin.surge_memory import SurgeMemory, Withheld
 FIRST_FIT = 0.75  # after a move
 LONGEST_SURGE = 6  # and a ramp; until then a steeper front or a contact may still come
 
-SURGES = 3  # that are fitted together
+SURGES, GUESSES = 3, 20  # that are fitted together; and fits that are averaged
 WORST_MISFIT = 0.1  # of the swing; a surge that fits worse had some other cause
 CHANGED = 3.0  # times the usual misfit, and times what it reaches alone
 LONGEST_WAIT, MOST_WAITS = 20.0, 3  # s, for an echo
@@ -92,6 +92,7 @@ class Learner:
         wait = FIRST_FIT * layout.period
         self._waits_left = MOST_WAITS if wait <= LONGEST_WAIT and wait * layout.rate <= MOST_WAITING else 0
         self._surges: deque[Surge] = deque(maxlen=SURGES)
+        self._guesses: deque[Values] = deque(maxlen=GUESSES)
         self._estimate: Estimate | None = None
         self._ongoing: _Ongoing | None = None
         self._rests_until, self._rest = NEVER, FIRST_REST
@@ -234,6 +235,7 @@ class Learner:
             if alone and alone.misfit < min(WORST_MISFIT, found.misfit / CHANGED if found else WORST_MISFIT):
                 found = alone  # the plant has changed, so the older surges no longer tell of it
                 self._surges.clear()
+                self._guesses.clear()
         worst = (
             np.clip(CHANGED * self._usual_misfit, WORST_MISFIT / 2, WORST_MISFIT)
             if self._estimate
@@ -243,6 +245,8 @@ class Learner:
             return None
         if keep:
             self._surges.append(surge)
+            self._guesses.append(found.guess)
+            return replace(found, guess=self._unknowns.with_usual_shares(self._guesses))
         return found
 
     def _has_air(self, surge: Surge, guess: Values, misfit: float) -> bool:
