@@ -66,5 +66,5 @@ def emulate(
                 await playing
             print(f"Loop delay: {devices.delays.summary()}.", flush=True)
 
-    run_until_stopped(main)
+    run_until_stopped(main, fine_timers=True)
     leave(0)

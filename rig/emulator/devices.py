@@ -142,7 +142,7 @@ class Devices:
                 except InputError as error:
                     log.error("error: %s", error)
             spent = time.perf_counter() - self._started - elapsed
-            await asyncio.sleep(max(self._tick - spent, self._tick / 2) if self._played == elapsed else 0)
+            await asyncio.sleep(max(self._tick - spent, self._tick / 4) if self._played == elapsed else 0)
 
     def _preset(self) -> None:
         settings = self.settings()

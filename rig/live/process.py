@@ -4,6 +4,7 @@ import asyncio
 import gc
 import logging
 import queue
+import selectors
 import signal
 import threading
 import time
@@ -29,19 +30,22 @@ _PREPARING = "preparing"
 _TWIN_THREAD = "twin_0"
 
 
-def run_until_stopped(main: Callable[[asyncio.Event], Awaitable[T]], *, must_finish: bool = False) -> T:
+def run_until_stopped(
+    main: Callable[[asyncio.Event], Awaitable[T]], *, must_finish: bool = False, fine_timers: bool = False
+) -> T:
     """Runs `main`, setting its event on Ctrl-C or SIGTERM.
 
     A second, later signal ends the process, unless `main` must finish. Then every signal sets the event.
+    `fine_timers` is for a loop with few connections: the usual selector rounds each wait up to a millisecond.
     """
-    stop = asyncio.Event()
+    stop, selector = asyncio.Event(), selectors.SelectSelector() if fine_timers else None
 
     async def start() -> T:
         return await main(stop)
 
     with (
         _messages_on_a_thread(),
-        asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner,  # MQTT needs it on Windows
+        asyncio.Runner(loop_factory=lambda: asyncio.SelectorEventLoop(selector)) as runner,  # MQTT needs it
         _stop_on_signals(runner.get_loop(), stop, must_finish),
     ):
         return runner.run(start())

@@ -1,6 +1,8 @@
 """The reference pages against the product, and the links between all pages."""
 
+import os
 import re
+import subprocess
 from importlib import import_module
 
 import pytest
@@ -28,6 +30,9 @@ PUBLIC = {
     "firmware_interface": """Block Conditioner Driver Gap LinkError Plugin PluginSource Quality Sink now
         to_raw""",
     "rig": "InputError load_site",
+    "surgerig": """Alarm CalibrationResult Data Event InputError MonitorResult PlanResult ReadOptions
+        ReplayResult Rig RigError SimulationResult Site Traces ValidationResult calibrate load_site monitor
+        open_data open_rig replay run_plan simulate validate""",
 }
 
 
@@ -80,6 +85,20 @@ def test_the_python_examples_run(capsys):
     for code in code_blocks(page("python-api.md"), "python"):
         exec(code, {})
     assert "Head " in capsys.readouterr().out
+
+
+def test_the_python_page_does_all_three_uses_with_no_other_process(tmp_path, monkeypatch, capsys):
+    for folder in ("rig", "examples"):
+        (tmp_path / folder).symlink_to(ROOT / folder)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delattr(subprocess.Popen, "__init__")
+    monkeypatch.delattr(os, "fork", raising=False)
+    names = {}
+    for code in code_blocks(page("python.md"), "python"):
+        exec(code, names)
+    assert "The verdict is pass" in capsys.readouterr().out
+    assert names["watched"].alarms and [event.kind for event in names["stored"]][:1] == ["pump-trip"]
+    assert names["fitted"].parameters["pipes.line.wave_speed"].value == pytest.approx(1212, rel=0.01)
 
 
 def kinds_of(table):

@@ -9,6 +9,8 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 
+import pytest
+
 from tests.support.manual import ROOT, code_blocks, page
 from tests.support.waiting import free_port
 
@@ -101,8 +103,20 @@ def replay_an_event(folder):
     assert "hillside predicted [bar]" in (folder / "results/traces.csv").read_text(encoding="utf-8")
 
 
+def teaching_rig(folder):
+    assert "PASS: every case passed" in follow("teaching-rig.md", folder)["test"]
+    report = (folder / "results/report.html").read_text(encoding="utf-8")
+    rows = re.findall(r"<td>flow = ([\d.]+) L/min</td>((?:<td class=\"number\">[^<]*</td>)+)", report)
+    assert len(rows) == 5 and "Surge against flow" in report
+    for asked, cells in rows:
+        runs, flow, surge, scatter, *_, joukowsky = map(float, re.findall(r">([^<]+)<", cells))
+        assert (runs, flow) == (3, pytest.approx(float(asked), rel=0.03))
+        assert joukowsky == pytest.approx(998.2 * 1300 * flow / 60_000 / 1.4527e-4 / 1e5, rel=0.002)
+        assert (surge, scatter < 0.03 * surge) == (pytest.approx(joukowsky, rel=0.08), True)
+
+
 def test_each_walk_through_does_what_it_says(tmp_path_factory):
-    walks = (monitor_a_station, validate_a_rig, replay_an_event)
-    with ThreadPoolExecutor(len(walks)) as pool:  # side by side, as two mostly wait on the clock
+    walks = (teaching_rig, monitor_a_station, validate_a_rig, replay_an_event)
+    with ThreadPoolExecutor(len(walks)) as pool:  # side by side, as three mostly wait on the clock
         for walk in [pool.submit(each, tmp_path_factory.mktemp(each.__name__)) for each in walks]:
             walk.result()

@@ -194,7 +194,7 @@ def _why_ramped(
         return "No new fall of pressure came with that" if fell and not any(fell) else None
     pump = site.network.devices.get(setting.at or "") if site.network else None
     # With no inertia the model's trip is instant, and every real one would look like a ramp.
-    if inquiry and setting.at and isinstance(pump, Pump) and pump.inertia:
+    if inquiry and setting.at and isinstance(pump, Pump) and pump.inertia and not fronts[0].sharp:
         stops = {rival.kind: rival for rival in inquiry.rivals.pump_stops(setting.at)}
         trip, ramp = stops.get(kinds.PUMP_TRIP), stops.get(kinds.PUMP_STOP)
         if trip and ramp and ramp.cost + DECISIVE < trip.cost:

@@ -11,12 +11,13 @@ from dataclasses import replace
 import numpy as np
 
 import solver
+from firmware_interface.samples import SECOND
 from rig.monitor.cutting import is_quick_to_fit
 from rig.monitor.diagnosis import kinds
 from rig.monitor.diagnosis.commands import LATENCY
 from rig.monitor.diagnosis.fronts import is_cushioned
 from rig.monitor.diagnosis.routes import FASTEST_PLASTIC
-from rig.monitor.estimator.fit import AS_BEFORE, FIRST_REST, GOOD_FIT, LONGEST_REST, Fit
+from rig.monitor.estimator.fit import AS_BEFORE, FIRST_REST, GOOD_FIT, Fit
 from rig.monitor.estimator.layout import SAMPLES_A_PERIOD, Layout
 from rig.monitor.estimator.model import Model
 from rig.monitor.estimator.trial import BEFORE_THE_ECHO, FINEST, LAST_FIT, LEAD, MOST_WITHHELD, Surge, Trials
@@ -29,6 +30,7 @@ from rig.site.model import Sensor, Site
 from solver.schedule import initial_value
 
 WORST_MISFIT, WORST_ERROR = 0.03, 0.05
+LONGEST_REST = 3600 * SECOND
 LONGEST_SURGE = 25  # wave periods; a slower move leaves no echo to time
 # For each kind, the equipment that moved, and the shares of its setting that it went from and to.
 MOVES = {
@@ -49,15 +51,20 @@ class WaveSpeeds:
         self._latest: dict[tuple[str, str], float] = {}  # each unknown's change, where the next fit starts
         self._usual_misfit = 0.0
         self._rests_until, self._rest = NEVER, 0
+        self._has_fitted = False
 
     def estimate(self, kind: str, capture: Capture) -> Estimate | None:
-        """A fit costs time, so while the speed stays as it was, ever more events are passed over."""
+        """A fit costs time, so while they tell nothing new, ever more events are passed over."""
         if capture.start < self._rests_until:
             return None
         before = next(iter(self._latest.values()), math.nan)
-        if found := self._estimate(kind, capture):
-            is_steady = abs(next(iter(self._latest.values())) - before) < 2 * found.error / found.value
-            self._rest = min(2 * self._rest + FIRST_REST, LONGEST_REST) if is_steady else 0
+        self._has_fitted = False
+        found = self._estimate(kind, capture)
+        if self._has_fitted:
+            is_news = (
+                found and not abs(next(iter(self._latest.values())) - before) < 2 * found.error / found.value
+            )
+            self._rest = 0 if is_news else min(4 * self._rest + FIRST_REST, LONGEST_REST)
             self._rests_until = capture.start + self._rest
         return found
 
@@ -95,7 +102,7 @@ class WaveSpeeds:
             return None
         keys, fit = [(each.quantity, each.subject) for each in unknowns.all], Fit(unknowns, trials, [surge])
         start = np.array([self._latest.get(key, 0.0) for key in keys])
-        found = fit.solve(start, scan=False)
+        found, self._has_fitted = fit.solve(start, scan=False), True
         if found is None or found.misfit > max(GOOD_FIT, AS_BEFORE * self._usual_misfit):
             found = fit.solve(start, scan=True)
         if found is None or found.misfit > WORST_MISFIT:
