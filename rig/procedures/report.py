@@ -47,7 +47,7 @@ def _report(results: Results) -> Report:
             surges += surges_of(plan.site, case.case, number, capture, record)
         if place < MOST_DRAWN:
             details.append(_case(plan.site, case, records, explain=place < MOST_EXPLAINED))
-    where = "the emulator, and no real rig" if plan.plant else "the rig"
+    where = "the emulator" if plan.plant else "the rig"
     subtitle = (
         f"{plan.site.name}, run on {where} at {utc_text(results.started // SECOND * SECOND, short=True)}"
     )

@@ -141,9 +141,10 @@ def _capture(table: CaptureTable, scope: Scope, place: Place, reader: TableReade
     rules = () if table.expect is None else read_rules(table.expect, (*place, "expect"), scope, reader)
     if table.judge is None and table.expect is not None:
         return Capture(table.capture, {}, rules)
+    if table.judge is None:
+        raise Fault("judge", 'is missing. Add judge.SENSOR = { high = "10 bar" }, or nothing could pass.')
     if not isinstance(table.judge, dict) or not table.judge:
-        like = 'like judge.SENSOR = { high = "10 bar" }, or nothing could pass'
-        raise Fault("judge", f"needs a sensor and its criteria, {like}.")
+        raise Fault("judge", 'needs a sensor and its criteria, like judge.SENSOR = { high = "10 bar" }.')
     judge = {}
     for name, written in table.judge.items():
         with reader.problems.at(*place, "judge", name):

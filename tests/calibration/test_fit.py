@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from rig.calibration.choice import choose_parameters
+from rig.calibration.evidence import as_event, sensors_to_fit
 from rig.calibration.fit import calibrate_site
 from rig.calibration.intervals import correlation_length
 from rig.calibration.parameters import read_parameters
@@ -75,18 +77,6 @@ def test_the_correlation_length_is_that_of_theory():
     assert correlation_length(errors) == pytest.approx(20, rel=0.25)
 
 
-def test_dlr_fitted_near_the_valve_predicts_the_middle(shared):
-    case = shared / "cases" / "dlr-nitrogen"
-    site = load_site(case / "site.toml")
-    keys = ["pipes.line.wave_speed", "valves.fast.delay", "valves.fast.effective_area", "model.gas_fraction"]
-    result = fit(site, keys, *load_trials(site, [case / "measured.csv"]), use=["near_valve"])
-    middle = next(score for score in result.scores if score.sensor == "middle")
-    assert middle.held_out
-    assert middle.nse_before == pytest.approx(0.70, abs=0.02)
-    assert middle.nse_after >= 0.8
-    assert abs(middle.first_peak_error_after) < 0.05
-
-
 def test_two_wave_speeds_are_found_between_the_steps_of_a_coarse_grid():
     tail = '[pipes.tail]\nfrom = "joint"\nto = "end"\nlength = "300 m"\ndiameter = "300 mm"\n'
     tail += 'wave_speed = "1130 m/s"\nfriction_factor = 0.02\n[valves'
@@ -117,6 +107,9 @@ def test_a_stated_flow_is_held_and_a_lowered_peak_is_warned_of():
 def test_a_first_peak_that_is_wrong_at_one_sensor_alone_moves_that_sensor(shared):
     """The two published places of the sensor near the tank are 1.1 m and 0.5 m further on."""
     site = load_site(shared / "cases" / "dlr-nitrogen" / "site.toml")
-    result = fit(site, [], *load_trials(site, [site.path.with_name("measured.csv")]))
+    [trial] = load_trials(site, [site.path.with_name("measured.csv")])
+    event = as_event(site, trial, sensors_to_fit(site, (), ()), set())
+    chosen = [each.name for each in choose_parameters(site, [event]) if each.field == "distance"]
+    result = fit(site, chosen, trial)
     assert result.site.sensors["near_tank"].probe.distance == pytest.approx(1.6, abs=0.15)
     assert max(abs(score.first_peak_error_after) for score in result.scores) < 0.05

@@ -154,7 +154,7 @@ def test_a_screw_down_valve_gives_a_few_metres(run):
 
 def test_every_example_marks_its_assumptions_and_has_its_command_in_the_manual():
     manual = (ROOT / "docs" / "examples.md").read_text(encoding="utf-8")
-    sites = [path for path in EXAMPLES.rglob("*.toml") if path.parent.name != "rig"]
+    sites = [path for path in EXAMPLES.rglob("*.toml") if path.parent.name not in ("rig", "controller")]
     assert sites
     for path in sites:
         assert "# assumed" in path.read_text(encoding="utf-8")

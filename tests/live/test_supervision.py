@@ -139,7 +139,7 @@ async def test_a_thread_that_dies_ends_the_run(tmp_path, monkeypatch):
         break_once(monkeypatch, Writer, "_flush", SystemExit())
         await live.task
     assert live.summary.failures == ["thread store failed: SystemExit"]
-    assert live.failed() == [("thread store", True)]
+    await eventually(lambda: live.failed() == [("thread store", True)])
 
 
 async def test_a_stop_does_not_wait_for_ever_for_a_hung_twin(tmp_path, monkeypatch):

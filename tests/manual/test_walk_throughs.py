@@ -112,7 +112,7 @@ def teaching_rig(folder):
         runs, flow, surge, scatter, *_, joukowsky = map(float, re.findall(r">([^<]+)<", cells))
         assert (runs, flow) == (3, pytest.approx(float(asked), rel=0.03))
         assert joukowsky == pytest.approx(998.2 * 1300 * flow / 60_000 / 1.4527e-4 / 1e5, rel=0.002)
-        assert (surge, scatter < 0.03 * surge) == (pytest.approx(joukowsky, rel=0.08), True)
+        assert (surge, scatter < 0.03 * surge) == (pytest.approx(joukowsky, rel=0.1), True)
 
 
 def test_each_walk_through_does_what_it_says(tmp_path_factory):

@@ -8,7 +8,7 @@ import pytest
 
 CLOCK_READERS = (
     "firmware_interface.clock",
-    *(f"rig.procedures.{name}" for name in ("commander", "runner", "safe_state")),
+    *(f"rig.procedures.{name}" for name in ("commander", "runner", "step_runner", "safe_state")),
 )
 
 

@@ -108,15 +108,16 @@ class LineAtRest:
         Each comes with the metres that it adds at the gauges, for `seconds` before that wave and after it.
         """
         steps, settings = math.ceil(seconds / step), replace(self._settings, time_step=step)
-        for (signal, first), alike in groupby(strokes, lambda stroke: (stroke.signal, stroke.first)):
+        for (signal, first, _), alike in groupby(strokes, lambda each: (each.signal, each.first, each.last)):
             line = self.changed({signal: first})
             with suppress(solver.ModelError, solver.SimulationError):
                 model = line._start(line._tapped, settings, [head_probe(gauge) for gauge in gauges])
                 rest = model.snapshot()
                 for stroke in alike:
                     model.restore(rest)
-                    if (heads := line._follow(model, stroke, steps, lead)) is not None:
-                        yield stroke, heads
+                    if (heads := line._follow(model, stroke, steps, lead)) is None:
+                        break  # they come quickest first, and a slower one would do no better
+                    yield stroke, heads
 
     def _follow(self, model: solver.Simulation, stroke: Stroke, steps: int, lead: Front) -> Values | None:
         steady, inputs = model.read()[:, None], self._standing(steps)

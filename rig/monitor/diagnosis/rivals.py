@@ -27,7 +27,7 @@ RAMPS = np.geomspace(3, 40, 7).tolist()
 VALVE_TIME, BURST_TIME = (5.0, 2.5), (0.1, 2.0)
 STOP_SIZE, START_SIZE, ANY_SIZE = (1.0, 0.3), (1.0, 0.7), (1.0, 2.0)  # as factors on the model's wave
 REFINEMENTS = (0.78, 0.88, 1.13, 1.28)
-STEPS = 200  # in the span that is compared
+STEPS, SLOWEST = 200, 20  # in the span that is compared; and the spans that a move may take
 
 
 @dataclass(frozen=True)
@@ -115,6 +115,7 @@ class Rivals:
         self, strokes: Sequence[Stroke], size: tuple[float, float], lines: Sequence[LineAtRest]
     ) -> list[tuple[float, float, Stroke, LineAtRest]]:
         """With the cost and the misfit of each."""
+        strokes = [each for each in strokes if each.seconds <= SLOWEST * self._waveform.span]
         if not strokes:
             return []
         at, waveform, network = strokes[0].signal.at, self._waveform, self._line.network
