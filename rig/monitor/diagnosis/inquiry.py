@@ -15,7 +15,7 @@ from rig.monitor.diagnosis.commands import Setting
 from rig.monitor.diagnosis.fronts import Front, Gauge, is_cushioned
 from rig.monitor.diagnosis.location import Locator
 from rig.monitor.diagnosis.responses import LineAtRest
-from rig.monitor.diagnosis.rivals import DECISIVE, Rival, Rivals
+from rig.monitor.diagnosis.rivals import DECISIVE, RARE, Rival, Rivals
 from rig.monitor.diagnosis.routes import Routes
 from rig.monitor.diagnosis.waveform import Waveform
 from rig.monitor.estimator.unknowns import SHARED_SPEED_ERROR
@@ -25,6 +25,7 @@ from rig.site.model import Site
 
 LEAST_BURST = 0.2  # m
 MOST_SUSPECTS = 6
+NO_FIT = 0.7
 
 
 def should_hear(network: solver.Network, routes: Routes, gauge: Gauge) -> bool:
@@ -56,14 +57,26 @@ class Inquiry:
             return UNKNOWN, ["The other sensors saw nothing, so the instrument may be at fault."]
         if only_burst and doubt:
             return UNKNOWN, []
-        rivals = [*self._of_equipment(with_supplies=not (consumers and doubt))]
+        rivals = []
+        for rival in self._of_equipment(with_supplies=not (consumers and doubt)):
+            if only_burst and rival.cost < DECISIVE + RARE * (not consumers):
+                return UNKNOWN, []  # no outflow could beat that
+            rivals.append(rival)
         if rivals and (consumers or not doubt):
             rivals += self.rivals.outflow(is_everyday=consumers)
         rivals = sorted((each for each in rivals if each.cost < math.inf), key=lambda each: each.cost)
         close = [each for each in rivals if each.cost < rivals[0].cost + DECISIVE]
+        if doubt and all(
+            each.misfit > NO_FIT for each in rivals
+        ):  # as in ringing; only its sign and place tell
+            close = [each for each in rivals if each.kind not in (UNKNOWN, kinds.BURST)] or close
         if slam := self._slam():
             close = [slam, *(each for each in close if each.kind not in (UNKNOWN, kinds.BURST))]
-        fits = [f"{_capital(each.story)} fits to {each.misfit:.0%}." for each in rivals[:4]]
+        fits = [
+            f"{_capital(each.story)} fits to {each.misfit:.0%}."
+            for each in rivals[:4]
+            if each.misfit < NO_FIT
+        ]
         found = {each.kind for each in close}
         if found <= {kinds.BURST}:
             return self._outflow(consumers, doubt, fits)

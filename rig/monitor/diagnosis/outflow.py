@@ -37,7 +37,7 @@ def fit_outflow(
     line: LineAtRest, waveform: Waveform, locator: Locator, rarity: float = RARITY
 ) -> Outflow | None:
     """None if the model cannot be run."""
-    places, misfits = locator.places(PLACES)
+    places, misfits = locator.places(PLACES // 4 if locator.is_precise() else PLACES)
     if (match := match_draws(line, waveform, locator, places)) is None:
         return None
     flows = match.sizes.reshape(len(OPENINGS), -1)

@@ -20,6 +20,7 @@ MOST_GAUGES = 6
 EDGES = np.linspace(-0.375, 1, 23) * np.abs(np.linspace(-0.375, 1, 23))  # as shares of the span
 SHIFTS = np.linspace(-0.5, 0.5, 5)  # of the time that the front takes to rise
 MODEL_ERROR = 0.05  # of the wave so far
+KNOWN_SPEED = 0.015  # the bins hide so small an error
 INDEPENDENT_BINS = 8  # a misfit is smooth, so most of its bins add nothing
 
 
@@ -59,9 +60,16 @@ class Waveform:
         is_noisy = any(roughness(gauge.readings) for gauge in heard)
         placed = (gauge for gauge in gauges if gauge.sensor.probe and not gauge.sensor.drives)
         silent = (gauge for gauge in placed if np.ptp(gauge.readings) or not is_noisy)  # else it is frozen
-        self.gauges = [*dict.fromkeys((*heard, *silent))][:MOST_GAUGES]
+        self.gauges = [*dict.fromkeys((*heard, *silent))]
+        if speed_error:  # many rivals are then tried, so a few gauges must do: the first, and some spread out
+            self.gauges = [
+                self.gauges[row] for row in np.unique(np.linspace(0, len(self.gauges) - 1, 3).astype(int))
+            ]
+        del self.gauges[MOST_GAUGES:]
         self.lead, self.span = heard[self.gauges[0]], span
-        self._speeds = np.linspace(-2, 2, 9) if speed_error else np.zeros(1)  # standard deviations
+        self._speeds = (
+            np.linspace(-2, 2, 9) if speed_error > KNOWN_SPEED else np.zeros(1)
+        )  # standard deviations
         self._speed_error = speed_error
         binned = (self._binned(row, heard.get(gauge)) for row, gauge in enumerate(self.gauges))
         self._bins = {row: bins for row, bins in enumerate(binned) if bins}

@@ -30,6 +30,7 @@ from rig.site.model import Sensor, Site
 from solver.schedule import initial_value
 
 WORST_MISFIT, WORST_ERROR = 0.03, 0.05
+CALM = 0.1  # of the swing
 LONGEST_REST = 3600 * SECOND
 LONGEST_SURGE = 25  # wave periods; a slower move leaves no echo to time
 # For each kind, the equipment that moved, and the shares of its setting that it went from and to.
@@ -164,6 +165,9 @@ class WaveSpeeds:
         end = min(scored_from + LAST_FIT * period, float(first.times[-1]))
         if not begin < onset < scored_from < end - period / 2 or end - begin > LONGEST_SURGE * period:
             return None
+        before = change[(first.times > onset - period) & (first.times < onset)]
+        if len(before) and np.quantile(before, 0.9) > CALM * change.max():
+            return None  # a trial starts at rest
         times = np.arange(begin, end, FINEST * period)
         courses = {
             signal: np.interp(times + each.sensor.delay, each.times, each.values)
