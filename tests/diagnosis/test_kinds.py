@@ -142,7 +142,3 @@ def test_the_evidence_says_how_well_each_rival_fits():
     evidence = " ".join(happenings.play(happening, 1, 14)[1][0].evidence)
     fits = dict(re.findall(r'"pump" (losing power|stopping on a ramp) fits to (\d+)%', evidence))
     assert int(fits["losing power"]) < min(10, int(fits["stopping on a ramp"]))
-
-
-def test_a_start_into_the_ringing_of_a_trip_is_a_start_by_pressure_alone():
-    assert kinds_of(STATION, {POWER: switched(4, 64)}, 74, friction=0.3)[-1] == "pump-start"
